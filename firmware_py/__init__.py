@@ -1,0 +1,1 @@
+"""Everything between the solvers and the front ends."""

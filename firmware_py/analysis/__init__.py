@@ -1,0 +1,1 @@
+"""From an experiment, through the solvers, to a result."""

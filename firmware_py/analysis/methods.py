@@ -1,0 +1,191 @@
+"""The method table. The command line, the form, the box and the manual all read it."""
+
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from firmware_py.analysis.job import Job
+from firmware_py.records.result import Result
+
+Programme = Literal["step", "ramp", "two-stage", "series", "steady", "staircase", "watch"]
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str
+    choose_when: str
+    needs: str
+    limit: str
+    unknowns: tuple[str, ...]
+    heater: Literal["air", "foil"] | None  # what the box switches
+    programme: Programme
+    form_keys: tuple[str, ...]  # what a user at the box may set, as dotted keys of the experiment
+    # Functions go by name, so that a method's libraries load only when it is used.
+    drive: str | None = None  # transient methods: what drives the wall in one recording
+    reducer: str = "transient:reduce"
+
+    @property
+    def transient(self) -> bool:
+        return self.drive is not None
+
+    def function(self, name: str) -> Callable:
+        return pkgutil.resolve_name(f"firmware_py.analysis.{name}")
+
+    def reduce(self, job: Job) -> Result:
+        return self.function(self.reducer)(job)
+
+
+_WALL = ("wall.material", "wall.conductivity", "wall.effusivity", "wall.thickness_mm", "wall.model")
+_TRANSIENT = (*_WALL, "wall.lateral_conduction", "crystal.peak_green_c", "crystal.calibration")
+_LOSSES = ("wall.emissivity", "wall.back_loss_w_m2k")
+
+_ROWS = (
+    Method(
+        name="gas-step",
+        title="Step in gas temperature",
+        choose_when="you can heat or cool the flow quickly",
+        needs="a gas probe; the crystal's temperature",
+        limit="the crystal must lie between the wall's and the gas's temperatures",
+        unknowns=("h",),
+        heater="air",
+        programme="step",
+        form_keys=_TRANSIENT,
+        drive="drives:gas_drive",
+    ),
+    Method(
+        name="flux-step",
+        title="Step in foil flux",
+        choose_when="the flow cannot be heated",
+        needs="an even foil and its flux; the crystal's temperature",
+        limit="the colour must come well before the wall is steady",
+        unknowns=("h",),
+        heater="foil",
+        programme="step",
+        form_keys=(*_TRANSIENT, "entrainment"),
+        drive="drives:foil_drive",
+    ),
+    Method(
+        name="flux-ramp",
+        title="Ramp in foil flux",
+        choose_when="h spans a wide range, so that no one flux suits it all",
+        needs="an even foil with a logged flux; the crystal's temperature",
+        limit="the supply must follow a ramp",
+        unknowns=("h",),
+        heater="foil",
+        programme="ramp",
+        form_keys=(*_TRANSIENT, "entrainment"),
+        drive="drives:foil_drive",
+    ),
+    Method(
+        name="flux-two-stage",
+        title="Full flux, then reduced flux",
+        choose_when="the foil is uneven or the crystal is not calibrated",
+        needs="the ratio of the two fluxes and the time of the change",
+        limit="gas at the wall's starting temperature; each pixel must pass the colour and return",
+        unknowns=("h",),
+        heater="foil",
+        programme="two-stage",
+        form_keys=_WALL,
+        drive="drives:two_stage_drive",
+    ),
+    Method(
+        name="film-cooling",
+        title="Film cooling",
+        choose_when="a coolant mixes with the main flow",
+        needs="gas and coolant probes; two tests, or one with several crystals",
+        limit="the events must differ enough to separate h from η",
+        unknowns=("h", "eta"),
+        heater="air",
+        programme="series",
+        form_keys=(*_TRANSIENT, "film.overall_effectiveness"),
+        drive="drives:film_drive",
+    ),
+    Method(
+        name="effusivity",
+        title="Effusivity of a wall material",
+        choose_when="the wall's effusivity is your largest uncertainty",
+        needs="a foil between two equal blocks; its power; the crystal's temperature",
+        limit="blocks thick enough to stay cold behind",
+        unknowns=("effusivity",),
+        heater="foil",
+        programme="step",
+        form_keys=("crystal.peak_green_c", "crystal.calibration"),
+        drive="drives:sandwich_drive",
+    ),
+    Method(
+        name="steady-flux",
+        title="Steady foil flux",
+        choose_when="the flow can run for minutes over a foil",
+        needs="a wide-band calibration; the flux; the losses",
+        limit="the wall must stay inside the calibrated band",
+        unknowns=("h", "temperature"),
+        heater="foil",
+        programme="steady",
+        form_keys=("crystal.calibration", *_LOSSES),
+        reducer="steady:reduce_flux",
+    ),
+    Method(
+        name="steady-bath",
+        title="Wall over a water bath",
+        choose_when="a thin wall can lie on a stirred bath",
+        needs="a wide-band calibration; the wall's conductivity and thickness",
+        limit="h within a few times k/L",
+        unknowns=("h", "temperature"),
+        heater=None,
+        programme="steady",
+        form_keys=("crystal.calibration", "wall.conductivity", "wall.thickness_mm"),
+        reducer="steady:reduce_bath",
+    ),
+    Method(
+        name="isotherms",
+        title="Isotherms at several fluxes",
+        choose_when="you have a foil and only a narrow band",
+        needs="a steady picture at each flux; the crystal's temperature",
+        limit="no answer outside the first and last contours",
+        unknowns=("h",),
+        heater="foil",
+        programme="staircase",
+        form_keys=("crystal.peak_green_c", *_LOSSES),
+        reducer="isotherms:reduce",
+    ),
+    Method(
+        name="thermogram",
+        title="Temperature map",
+        choose_when="you want the temperature of a surface, not h",
+        needs="a calibration",
+        limit="only the calibrated band; not a medical device",
+        unknowns=("temperature",),
+        heater=None,
+        programme="watch",
+        form_keys=("crystal.calibration",),
+        reducer="thermogram:reduce",
+    ),
+    Method(
+        name="tracers",
+        title="Crystal tracers in a liquid",
+        choose_when="you want temperature and velocity inside a liquid",
+        needs="a light sheet; a calibration of the tracers; the frame rate",
+        limit="steady flow, and shifts under a quarter of the first window",
+        unknowns=("temperature", "u", "v"),
+        heater=None,
+        programme="watch",
+        form_keys=("crystal.calibration", "piv.window_px"),
+        reducer="tracers:reduce",
+    ),
+    Method(
+        name="plif",
+        title="Laser-induced fluorescence",
+        choose_when="the channel is too small for paint",
+        needs="dye calibrations before and after; wall and bulk temperatures",
+        limit="the thermal layer must span several pixels",
+        unknowns=("h", "temperature"),
+        heater=None,
+        programme="watch",
+        form_keys=("plif.wall_row", "plif.fluid_side", "plif.wall_c", "plif.bulk_c"),
+        reducer="plif:reduce",
+    ),
+)
+
+METHODS = {method.name: method for method in _ROWS}

@@ -1,0 +1,1 @@
+"""The daemon: joins a rig, the guard, the analysis and the run store."""

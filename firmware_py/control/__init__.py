@@ -1,0 +1,1 @@
+"""Heating programmes and the heater guard."""

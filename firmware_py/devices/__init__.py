@@ -1,0 +1,1 @@
+"""One Protocol per device, and the real drivers."""

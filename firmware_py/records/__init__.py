@@ -1,0 +1,1 @@
+"""Files: experiments, rigs, logs, frames, results and runs."""

@@ -1,0 +1,1 @@
+"""The simulated rig. It shares no formula with the solvers."""

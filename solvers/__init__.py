@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: no file, device, clock or setting."""

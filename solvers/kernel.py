@@ -1,0 +1,42 @@
+"""How numba kernels are compiled and spread over the cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything in fastmath but the promise of no NaN or infinity: NaN is how a pixel says "no answer".
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, cache on disk, and run without the GIL."""
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to write the cache
+        return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _workers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(CORES, thread_name_prefix="kernel")
+
+
+def in_parallel(function: Callable[..., object], count: int, *arguments: object) -> None:
+    """Call a kernel as `function(begin, end, *arguments)` on slices of range(count), on all cores.
+
+    Plain threads, not `prange`: numba's fallback thread pool aborts the process when two threads
+    enter it at once, as the daemon's do, and its OpenMP pool spins while other work needs the core.
+    """
+    pieces = max(1, min(count, 4 * CORES))
+    edges = [count * i // pieces for i in range(pieces + 1)]
+    jobs = [_workers().submit(function, edges[i], edges[i + 1], *arguments) for i in range(pieces)]
+    for job in jobs:
+        job.result()

@@ -1,0 +1,1 @@
+"""Measure convective heat transfer with liquid crystals."""

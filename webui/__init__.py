@@ -1,0 +1,1 @@
+"""The Flask app, its JSON API and the static page."""
