@@ -12,7 +12,7 @@ class Image(Table):
     crop: Box | None = None
     """The wall's box in the picture, [x0, y0, x1, y1] in pixels; x1 and y1 are excluded."""
     corners: tuple[Point, Point, Point, Point] | None = None
-    """The wall's corners as [x, y] pixels, clockwise from top left, to square up an oblique view."""
+    """The wall's corners as [x, y] pixels, clockwise from top left. Squares up a tilted view."""
     size_mm: tuple[PositiveFloat, PositiveFloat] | None = None
     """Width and height of the rectangle that `corners` marks."""
     mask: str | None = None
