@@ -15,3 +15,12 @@ def named_file(name: str, key: str, beside: Path, root: Path | None = None) -> P
     if not path.exists():
         raise InputError(f"{beside}, {key}: {path} does not exist. Correct the name.")
     return path
+
+
+def read_start(path: Path, count: int) -> bytes:
+    """The first `count` bytes of a user's file."""
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None

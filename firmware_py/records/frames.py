@@ -1,0 +1,31 @@
+"""Opening whatever `frames` names: a video, a picture, a TIFF stack or a folder of pictures."""
+
+from pathlib import Path
+
+from firmware_py.records.errors import InputError
+from firmware_py.records.frame_source import Frame, FrameSource
+from firmware_py.records.paths import read_start
+
+__all__ = ["Frame", "FrameSource", "is_picture", "open_frames"]
+
+_PICTURE_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"BM", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_RAW_MJPEG_SUFFIXES = (".mjpeg", ".mjpg")
+
+
+def is_picture(path: Path) -> bool:
+    signed = read_start(path, 4).startswith(_PICTURE_SIGNATURES)
+    return signed and path.suffix.lower() not in _RAW_MJPEG_SUFFIXES
+
+
+def open_frames(path: Path, fps: float | None = None) -> FrameSource:
+    """`fps` times pictures, and corrects a video that was saved for playing at another speed."""
+    if not path.is_dir() and not read_start(path, 1):
+        raise InputError(f"{path}: the file is empty. Copy it again from where it was recorded.")
+    # Each reader loads a large library, so only the one that is needed is imported.
+    if path.is_dir() or is_picture(path):
+        from firmware_py.records.pictures import Pictures
+
+        return Pictures(path, fps)
+    from firmware_py.records.video import Video
+
+    return Video(path, fps)

@@ -1,0 +1,10 @@
+"""How large an input may be. Each limit is far above real use, and is checked before the work."""
+
+MAX_PICTURE_PIXELS = 64_000_000
+MAX_FRAMES = 1_000_000
+MAX_TABLE_BYTES = 200_000_000
+MAX_TABLE_ROWS = 2_000_000
+MAX_TABLE_COLUMNS = 1_000
+MAX_TABLE_CELLS = 30_000_000
+MAX_UNPACKED_SPREADSHEET_BYTES = 300_000_000
+MAX_TOML_BYTES = 1_000_000
