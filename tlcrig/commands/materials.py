@@ -1,0 +1,65 @@
+"""`tlcrig materials`: list wall materials, and save a measured one."""
+
+import json
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.option("--save", metavar="NAME", help="Save the effusivity of the result given by --from.")
+@click.option(
+    "--from",
+    "source",
+    type=click.Path(path_type=Path),
+    help="The result folder or result.nc of an effusivity test.",
+)
+@click.option("--like", metavar="MATERIAL", help="Find the conductivity from this one's ρc.")
+@click.option("--conductivity", type=float, help="The saved material's conductivity, W/mK.")
+@click.option("--replace", is_flag=True, help="Overwrite a saved material of that name.")
+@click.option("--delete", metavar="NAME", help="Delete a saved material.")
+@click.option("--data", type=click.Path(path_type=Path), help="The folder that holds materials/.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def materials(
+    save: str | None,
+    source: Path | None,
+    like: str | None,
+    conductivity: float | None,
+    replace: bool,
+    delete: str | None,
+    data: Path | None,
+    as_json: bool,
+) -> None:
+    """List wall materials, or save a measured effusivity as one."""
+    from firmware_py.records import materials as store
+    from firmware_py.records.locations import default_data_dir
+
+    data = data or default_data_dir()
+    if (save is None) != (source is None) or (save is None and (like or conductivity or replace)):
+        raise click.UsageError("To save a material, give both --save NAME and --from RESULT.")
+    if save is not None and delete is not None:
+        raise click.UsageError("Give either --save or --delete.")
+    if delete is not None:
+        store.delete_material(delete, data)
+        return
+    if save is not None and source is not None:
+        from firmware_py.records.result_files import read_result
+
+        result = read_result(source)
+        shown = [
+            store.save_measured(
+                save, result, data, like=like, conductivity=conductivity, replace=replace
+            )
+        ]
+    else:
+        shown = store.list_materials(data)
+    if as_json:
+        click.echo(json.dumps([material.model_dump() for material in shown], indent=2))
+        return
+    width = max(len("material"), *(len(material.name) for material in shown))
+    click.echo(f"{'material':{width}}  conductivity  effusivity  source")
+    for material in shown:
+        k = f"{material.conductivity:g}" if material.conductivity else "-"
+        click.echo(
+            f"{material.name:{width}}  {k:>12}  {material.effusivity:10g}  {material.source}"
+        )
