@@ -7,23 +7,35 @@ from typing import TYPE_CHECKING, Any, Protocol
 if TYPE_CHECKING:
     import numpy as np
 
-HEATERS = ("air", "foil", "foil_low", "coolant")  # foil_low is a second relay for reduced flux
-OUTPUTS = (*HEATERS, "fan", "valve", "lamp", "master")
-
 
 class Clock(Protocol):
-    """The rig's one monotonic clock. It can be pickled into the guard's process."""
+    """The rig's one monotonic clock. Plain `pickle` carries it into the guard's process."""
 
     def now_s(self) -> float: ...
+
+    def real_seconds_until(self, time_s: float) -> float:
+        """How long to sleep before looking again whether `time_s` has come."""
+
+    def hold_at(self, time_s: float) -> None:
+        """Ask a clock that can wait to stop on reaching `time_s`; infinity lets it run.
+
+        This is how simulated time keeps pace with the guard, whatever the machine's load.
+        """
 
 
 class Outputs(Protocol):
     """The pins. Only the guard's process opens them, and they start off."""
 
     def set(self, name: str, duty: float) -> float:
-        """Drive an output, from 0 to 1. Returns when it switched, on the rig's clock."""
+        """Drive an output; between 0 and 1 is a MOSFET's fast PWM. Returns when it switched."""
+
+    def keep_alive(self) -> None:
+        """Called many times a second. Without it, fast PWM may end by itself."""
 
     def stop_pressed(self) -> bool: ...
+
+    def air_flowing(self) -> bool:
+        """What the flow switch says; True where none is fitted."""
 
     def close(self) -> None:
         """Switch everything off, then let go of the pins."""
@@ -37,7 +49,7 @@ class Sample:
     temperatures_c: Mapping[str, float]  # by probe name; NaN where it cannot be trusted
     faults: Mapping[str, str]  # by sensor name: why its reading is NaN
     volts: float | None = None  # across the foil, where a meter is fitted
-    amps: float | None = None
+    amps: float | None = None  # volts times amps is the mean power, under PWM too
 
 
 class Sensors(Protocol):
