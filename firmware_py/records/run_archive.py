@@ -1,0 +1,53 @@
+"""run.zip: a run's whole folder, packed as it is sent."""
+
+import io
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+_CHUNK_BYTES = 1 << 20
+_TEXT_SUFFIXES = {".csv", ".html", ".json", ".toml"}  # the rest is compressed already
+
+
+class _Outbox(io.RawIOBase):
+    """A stream that cannot seek, which makes zipfile write strictly forwards."""
+
+    def __init__(self) -> None:
+        self._chunks: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self._chunks.append(bytes(data))
+        return len(data)
+
+    def take(self) -> Iterator[bytes]:
+        if taken := b"".join(self._chunks):
+            self._chunks.clear()
+            yield taken
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Every file under a folder, but for links and half-written scratch files."""
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if path.is_file() and not path.is_symlink() and not path.match(".*.tmp")
+    )
+
+
+def zipped(folder: Path) -> Iterator[bytes]:
+    """The folder as a zip archive, in pieces, with no copy on disk or in memory."""
+    outbox: Any = _Outbox()
+    with zipfile.ZipFile(outbox, "w") as archive:
+        for path in files_in(folder):
+            # A box with no clock can date its files 1970, which a zip cannot hold.
+            entry = zipfile.ZipInfo.from_file(
+                path, path.relative_to(folder), strict_timestamps=False
+            )
+            if path.suffix in _TEXT_SUFFIXES:
+                entry.compress_type = zipfile.ZIP_DEFLATED
+            with path.open("rb") as source, archive.open(entry, "w") as target:
+                while chunk := source.read(_CHUNK_BYTES):
+                    target.write(chunk)
+                    yield from outbox.take()
+    yield from outbox.take()
