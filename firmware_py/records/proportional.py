@@ -1,0 +1,44 @@
+"""Maps that are another map times a factor, as Nu is of h."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from firmware_py.records.result import Variable
+
+
+@dataclass
+class Proportional(Variable):
+    """Its uncertainty follows from its base's, so result.nc need not store the parts again."""
+
+    base: str = ""
+    # For each input, the share by which the factor changes when it rises by its half-width.
+    factor_shifts: dict[str, float] = field(default_factory=dict)
+
+
+def proportional(
+    variables: dict[str, Variable],
+    base: str,
+    factor: np.ndarray | float,
+    factor_shifts: dict[str, float],
+    units: str,
+    long_name: str,
+) -> Proportional:
+    source = variables[base]
+    scale = np.asarray(factor, np.float32)
+    values = source.values * scale
+    shifts = {key: shift * scale for key, shift in source.shifts.items()}
+    for key, share in factor_shifts.items():
+        shifts[key] = shifts.get(key, 0.0) + share * values
+    noise = None if source.noise_u95 is None else source.noise_u95 * scale
+    return Proportional(
+        values,
+        units,
+        long_name,
+        source.dims,
+        noise,
+        shifts,
+        source.noise_area_px,
+        base=base,
+        factor_shifts=factor_shifts,
+    )

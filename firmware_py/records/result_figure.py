@@ -1,0 +1,174 @@
+"""A map as a picture, with axes in mm and a colour bar."""
+
+import io
+import threading
+import warnings
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from firmware_py.records.result import Result
+from firmware_py.records.result_words import axis_label, plus_minus, symbol, units_of
+
+NO_ANSWER_RGB = (200, 200, 200)  # viridis and magma hold no grey
+_DPI = 110
+_MAP_PX = (700, 560)  # the most that the map takes of the picture
+_LEFT_PX, _RIGHT_PX, _TOP_PX, _BOTTOM_PX = 80, 130, 62, 56
+_ARROWS_ACROSS = 28
+
+_drawing = threading.Lock()  # matplotlib's text layout is not safe in several threads
+
+
+def map_png(result: Result, name: str) -> bytes:
+    """Draw `result[name]`. One that runs over x alone is drawn above the first map."""
+    with _drawing, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        canvas = FigureCanvasAgg(_figure(result, name))
+        canvas.draw()
+        pixels = np.asarray(canvas.buffer_rgba())
+    return png_bytes(Image.fromarray(pixels).convert("RGB"))
+
+
+def png_bytes(picture: Image.Image) -> bytes:
+    buffer = io.BytesIO()
+    picture.save(buffer, "png", compress_level=1)
+    return buffer.getvalue()
+
+
+def colour_range(values: np.ndarray) -> tuple[float, float]:
+    """Nearly all the values: a few wild pixels must not take the colours from the rest."""
+    answers = values[np.isfinite(values)]
+    if not answers.size:
+        return 0.0, 1.0
+    low, high = np.quantile(answers[:: 1 + answers.size // 30_000], [0.002, 0.998]).tolist()
+    margin = 0.0 if high - low > 1e-6 * abs(high) else 0.01 * abs(high) or 1.0
+    return low - margin, high + margin
+
+
+def palette(name: str) -> np.ndarray:
+    """255 colours from low to high, and then the one for no answer."""
+    scale = colormaps["magma" if name.endswith("_u95") else "viridis"]
+    colours = scale(np.linspace(0, 1, 255), bytes=True)[:, :3]
+    return np.vstack([colours, NO_ANSWER_RGB]).astype(np.uint8)
+
+
+def coloured(values: np.ndarray, name: str, low: float, high: float) -> Image.Image:
+    level = np.clip((values - low) * (254 / (high - low)) + 0.5, 0, 254)
+    picture = Image.fromarray(np.where(np.isfinite(values), level, 255).astype(np.uint8))
+    picture.putpalette(palette(name).tobytes())
+    return picture
+
+
+def _figure(result: Result, name: str) -> Figure:
+    is_curve = result[name].ndim == 1
+    mapped = (
+        next(n for n, v in result.variables.items() if v.values.ndim == 2) if is_curve else name
+    )
+    rows, columns = result.flags.shape
+    zoom = min(_MAP_PX[0] / columns, (0.6 if is_curve else 1) * _MAP_PX[1] / rows)
+    width, height = max(round(columns * zoom), 1), max(round(rows * zoom), 1)
+    bar_height = max(height, 160)
+    curve_height = 220 if is_curve else 0
+    figure_width = _LEFT_PX + max(width, 480) + _RIGHT_PX
+    figure_height = _BOTTOM_PX + bar_height + curve_height + _TOP_PX
+    figure = Figure(((figure_width + 0.01) / _DPI, (figure_height + 0.01) / _DPI), dpi=_DPI)
+    left = _LEFT_PX + (max(width, 480) - width) // 2
+
+    def axes_at(x: int, y: int, across: int, up: int) -> Axes:
+        w, h = figure_width, figure_height
+        return figure.add_axes((x / w, y / h, across / w, up / h))
+
+    axes = axes_at(left, _BOTTOM_PX + (bar_height - height) // 2, width, height)
+    _draw_map(axes, axes_at(left + width + 18, _BOTTOM_PX, 18, bar_height), result, mapped)
+    if is_curve:
+        above = axes_at(left, _BOTTOM_PX + bar_height + 34, width, curve_height - 34)
+        _draw_curve(above, result, name)
+    elif name == next(iter(result.variables)):
+        _draw_overlays(axes, result, name)
+    _draw_titles(figure, result, name, figure_height)
+    return figure
+
+
+def _draw_map(axes: Axes, bar: Axes, result: Result, name: str) -> None:
+    values = result[name]
+    height_mm, width_mm = (count * result.mm_per_pixel for count in values.shape)
+    low, high = colour_range(values)
+    _fill(axes, coloured(values, name, low, high))
+    axes.set(xlim=(0, width_mm), ylim=(height_mm, 0), xlabel="x (mm)", ylabel="y (mm)")
+    _fill(bar, coloured(np.linspace(high, low, 255)[:, None], name, low, high))
+    bar.set(ylim=(low, high), xticks=[])
+    bar.yaxis.tick_right()
+    bar.yaxis.set_label_position("right")
+    bar.ticklabel_format(axis="y", useOffset=False)
+    bar.set_ylabel(axis_label(name, units_of(result, name)), parse_math=False)
+
+
+def _fill(axes: Axes, picture: Image.Image) -> None:
+    """Lay a picture under the axes pixel for pixel, which spares `imshow`'s slow resampling."""
+    left, bottom, width, height = (round(side) for side in axes.bbox.bounds)
+    pixels = picture.resize((width, height), Image.Resampling.NEAREST).convert("RGBA")
+    axes.figure.figimage(np.asarray(pixels), left, bottom, origin="upper", zorder=-1)
+    axes.patch.set_visible(False)
+
+
+def _centres_mm(result: Result) -> tuple[np.ndarray, np.ndarray]:
+    y, x = ((np.arange(count) + 0.5) * result.mm_per_pixel for count in result.flags.shape)
+    return x, y
+
+
+def _draw_curve(axes: Axes, result: Result, name: str) -> None:
+    x_mm, _ = _centres_mm(result)
+    values = result[name]
+    axes.plot(x_mm, values, color="#1f4e8c", linewidth=1.2)
+    if name in result.variables and (u95 := result.variables[name].u95) is not None:
+        axes.fill_between(x_mm, values - u95, values + u95, color="#1f4e8c", alpha=0.2, linewidth=0)
+    axes.set_xlim(0, x_mm[-1] + x_mm[0])
+    axes.set_ylabel(axis_label(name, units_of(result, name)), parse_math=False)
+
+
+def _draw_overlays(axes: Axes, result: Result, name: str) -> None:
+    x_mm, y_mm = _centres_mm(result)
+    values = result[name]
+    levels = sorted({level for level in result.summary.get("contours", ()) if level is not None})
+    if levels and min(values.shape) > 1 and np.isfinite(values).any():
+        masked = np.ma.masked_invalid(values)
+        lines = axes.contour(x_mm, y_mm, masked, levels, colors="white", linewidths=0.8)
+        for label in axes.clabel(lines, fmt="%.4g", fontsize=8, colors="black", inline=False):
+            label.set_bbox({"facecolor": "white", "linewidth": 0, "pad": 1, "alpha": 0.8})
+    if {"u", "v"} <= result.variables.keys():
+        step = max(1, max(values.shape) // _ARROWS_ACROSS)
+        some = slice(step // 2, None, step)
+        u, v = (np.ma.masked_invalid(result[key][some, some]) for key in "uv")
+        fastest = float(f"{np.ma.hypot(u, v).filled(0).max(initial=0):.1g}")
+        if fastest:
+            arrows = axes.quiver(
+                *(x_mm[some], y_mm[some], u, v),
+                angles="xy",
+                scale_units="xy",
+                scale=fastest / (1.3 * step * result.mm_per_pixel),
+                color="white",
+                edgecolor="black",
+                linewidth=0.4,
+            )
+            key = f"{fastest:g} {result.variables['u'].units}"
+            axes.quiverkey(arrows, 0.95, -42 / axes.bbox.height, fastest, key, labelpos="W")
+
+
+def _draw_titles(figure: Figure, result: Result, name: str, height_px: int) -> None:
+    def write(x: float, down_px: int, words: str, **style: object) -> None:
+        figure.text(x, 1 - down_px / height_px, words, parse_math=False, **style)
+
+    title = " ".join(result.name.split()) or result.summary.get("method_title", result.method)
+    title = "".join(character for character in title if character.isprintable())
+    room = int(figure.bbox.width / 11) - 12
+    write(0.02, 24, title if len(title) <= room else title[: room - 1] + "…", fontsize=12)
+    if result.simulated:
+        write(0.98, 24, "SIMULATED", color="#b3400a", fontsize=12, ha="right")
+    if entry := result.summary.get("statistics", {}).get(name):
+        units = "" if entry["units"] == "1" or entry["mean"] is None else f" {entry['units']}"
+        mean = f"mean {symbol(name)} = {plus_minus(entry['mean'], entry['u95'])}{units}"
+        write(0.02, 46, f"{mean}, on {entry['share']:.1%} of the pixels; grey: no answer", size=9)
