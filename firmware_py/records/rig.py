@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from firmware_py.records.errors import InputError
+from firmware_py.records.sections.mqtt import Mqtt
 from firmware_py.records.toml_files import Table, read_toml, validated
 
 FORMAT_VERSION = 1
@@ -166,28 +167,13 @@ class Limits(Table):
     max_c: float
     """Any probe above this cuts the heat."""
     max_heating_s: PositiveFloat
-    """The longest that one programme may run."""
+    """The longest that one run may heat."""
     stuck_s: PositiveFloat = 2.0
     """A probe whose reading does not change in its last digit for this long is stuck."""
     cool_below_c: float = 35.0
     """After heating, the fan runs until every heater's probe is below this."""
     fan_run_on_s: NonNegativeFloat = 10.0
     """The least time for which the fan runs on."""
-
-
-class Mqtt(Table):
-    host: Annotated[str, Field(min_length=1)]
-    """The broker's name or address."""
-    port: Annotated[int, Field(ge=1, le=65535)] = 1883
-    """The broker's port."""
-    username: str | None = None
-    """The account at the broker."""
-    password: Annotated[str | None, Field(repr=False)] = None
-    """Its password."""
-    topic: Annotated[str, Field(pattern=r"^[\w-]+(/[\w-]+)*$")] = "tlcrig"
-    """Every topic begins with this."""
-    discovery: bool = True
-    """Announce the rig's sensors to Home Assistant."""
 
 
 class Rig(Table):

@@ -1,0 +1,196 @@
+"""The daemon's end of the guard: it gives orders, renews the permission and guards the guard."""
+
+import contextlib
+import itertools
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from firmware_py.control import faults, heater_log
+from firmware_py.control.messages import Command, Fault, Renewal, Report, Setup, Status, Switching
+from firmware_py.control.programmes import Programme, check_programme
+from firmware_py.control.watchdog import notify
+from firmware_py.devices.child import Child
+from firmware_py.devices.link import CLOSED
+from firmware_py.devices.protocols import Clock, Outputs, Sample
+from firmware_py.records.errors import TlcrigError
+from firmware_py.records.rig import Rig
+
+LISTEN_S = 0.05
+SILENCE_WHILE_HEATING_S = 0.7
+SILENCE_WHILE_OFF_S = 3.0
+SILENCE_AT_START_S = 60.0
+RESTART_PAUSE_S = 2.0
+WATCHDOG_EVERY_S = 0.5
+
+
+class Guard:
+    """Starts the guard's process, and returns once the pins are open and off. Thread-safe."""
+
+    def __init__(
+        self, rig: Rig, clock: Clock, open_outputs: Callable[[], Outputs], data_dir: Path
+    ) -> None:
+        data_dir.mkdir(parents=True, exist_ok=True)
+        self.status = Status(levels=dict.fromkeys(rig.outputs.fitted, 0.0))
+        self._setup = Setup(rig, clock, open_outputs, data_dir / heater_log.FILE_NAME, self.status)
+        self._lock = threading.Lock()
+        self._switchings: list[Switching] = []
+        self._numbers = itertools.count(1)
+        self._pending: dict[int, Future[str | None]] = {}
+        self._closing = threading.Event()
+        self._child = self._new_child()
+        self._watcher = threading.Thread(target=self._watch, name="guard watcher", daemon=True)
+        first_answer = self._send("stop")
+        self._watcher.start()
+        if refusal := first_answer.result():
+            self.close()
+            raise TlcrigError(refusal)
+        notify("READY=1")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def pid(self) -> int:
+        return self._child.pid
+
+    def renew(self, sample: Sample, frame_time_s: float | None) -> None:
+        """Pass on a sample and the time of the newest frame. Heat lapses without it."""
+        self._child.link.send(Renewal(sample, frame_time_s, time.monotonic()))
+
+    def prepare(self, fan: bool = True) -> None:
+        """Begin a run: set the fan and close the master relay. While heating, set the fan only."""
+        with self._lock:
+            if not self.status.heating:
+                self._switchings.clear()
+        self._ask("prepare", fan)
+
+    def start(self, programme: Programme) -> None:
+        check_programme(self._setup.rig, programme)
+        self._ask("start", programme)
+
+    def next_stage(self) -> None:
+        """Go on to the next stage now. From the last one, this ends the programme."""
+        self._send("next_stage").result()
+
+    def finish(self) -> None:
+        """End the run. The fan runs on until the rig has cooled."""
+        self._send("finish").result()
+
+    def stop(self) -> None:
+        """End the run, and open the master relay too. Returns when the heat is off."""
+        self._send("stop").result()
+
+    def clear(self) -> None:
+        """Unlatch the fault, unless its cause persists."""
+        self._ask("clear")
+
+    def switchings(self) -> list[Switching]:
+        """Every change of an output since the run began."""
+        with self._lock:
+            return list(self._switchings)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closing.set()
+            self._child.link.close()
+        self._watcher.join()
+
+    def _ask(self, method: str, *arguments: Any) -> None:
+        if refusal := self._send(method, *arguments).result():
+            raise TlcrigError(refusal)
+
+    def _send(self, method: str, *arguments: Any) -> Future[str | None]:
+        """The answer always comes: from the guard, or from the watcher when it gives up on it."""
+        answer: Future[str | None] = Future()
+        with self._lock:
+            if self._closing.is_set():
+                answer.set_result("The box is shutting down.")
+            else:
+                number = next(self._numbers)
+                self._pending[number] = answer
+                self._child.link.send(Command(number, method, arguments))
+        return answer
+
+    def _new_child(self) -> Child:
+        child = Child("firmware_py.control.guard_process")
+        child.link.send(replace(self._setup, inherited=self.status))
+        return child
+
+    def _watch(self) -> None:
+        while True:
+            fault, had_started = self._listen()
+            if not self._child.end(patience_s=0.0 if fault is faults.GUARD_FROZE else 0.2):
+                self._force_off()
+            self._note_loss(fault)
+            if not had_started:
+                self._refuse_pending(fault)
+                self._closing.wait(RESTART_PAUSE_S)
+            with self._lock:
+                if not self._closing.is_set():
+                    self._refuse_pending(fault)
+                    self._child = self._new_child()
+                    continue
+            self._refuse_pending(fault)
+            return
+
+    def _listen(self) -> tuple[Fault, bool]:
+        """Follow one guard until it is lost. Returns how, and whether it ever reported."""
+        started, silent_s, fed_s = False, 0.0, -math.inf
+        while True:
+            messages = self._child.link.receive(LISTEN_S)
+            # Counted in waits, not by the clock: time in which we were frozen is not its fault.
+            silent_s = 0.0 if messages else silent_s + LISTEN_S
+            for message in messages:
+                if message is CLOSED:
+                    return faults.GUARD_DIED, started
+                if isinstance(message, TlcrigError):
+                    return Fault("output", "The pins could not be opened.", str(message)), started
+                self._take(message)
+                started = True
+            if messages and time.monotonic() - fed_s > WATCHDOG_EVERY_S:
+                notify("WATCHDOG=1")
+                fed_s = time.monotonic()
+            patience_s = SILENCE_WHILE_HEATING_S if self.status.heating else SILENCE_WHILE_OFF_S
+            if silent_s >= (patience_s if started else SILENCE_AT_START_S):
+                return faults.GUARD_FROZE, started
+
+    def _take(self, report: Report) -> None:
+        with self._lock:
+            self._switchings += report.switchings
+            self.status = report.status
+            for number, refusal in report.answers.items():
+                self._pending.pop(number).set_result(refusal)
+
+    def _force_off(self) -> None:
+        """A dead process's pin may keep its level, so claim the pins, which sets them low."""
+        with contextlib.suppress(TlcrigError):  # the next guard meets it again, and reports it
+            self._setup.open_outputs().close()
+            heater_log.HeaterLog(self._setup.heater_log).close(wait_s=0.2)
+
+    def _note_loss(self, fault: Fault) -> None:
+        was, now_s = self.status, self._setup.clock.now_s()
+        self._setup.clock.hold_at(math.inf)
+        with self._lock:
+            self._switchings += [
+                Switching(now_s, name, 0.0) for name, on in was.levels.items() if on
+            ]
+            self.status = Status(
+                cooling=was.heating or was.cooling,
+                levels=dict.fromkeys(was.levels, 0.0),
+                fault=was.fault if self._closing.is_set() else was.fault or fault,
+                stage_starts_s=was.stage_starts_s,
+                ended_s=now_s if was.heating else was.ended_s,
+            )
+
+    def _refuse_pending(self, fault: Fault) -> None:
+        while self._pending:
+            self._pending.popitem()[1].set_result(str(fault))

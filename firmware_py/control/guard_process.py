@@ -1,0 +1,95 @@
+"""The guard's process: the only one that holds the pins. It ends when the daemon does."""
+
+import contextlib
+import gc
+import math
+import os
+import sys
+import time
+
+from firmware_py.control.heater_log import HeaterLog
+from firmware_py.control.keeper import Keeper
+from firmware_py.control.messages import Renewal, Report, Setup, Switching
+from firmware_py.devices.child import link_to_parent
+from firmware_py.devices.link import CLOSED, Link
+from firmware_py.devices.protocols import Outputs
+from firmware_py.records.errors import TlcrigError
+from firmware_py.records.rig import HEATERS
+
+POLL_S = 0.02  # of the stop button and the permission
+HEARTBEAT_S = 0.05
+REAL_TIME_PRIORITY = 10
+
+
+def main() -> None:
+    _ask_for_priority()
+    link = link_to_parent()
+    while not (messages := link.receive(1.0)):
+        pass
+    setup, *early = messages
+    if setup is CLOSED:
+        return
+    try:
+        outputs = setup.open_outputs()
+    except TlcrigError as error:
+        link.send(error)
+    else:
+        _guard(setup, outputs, link, early)
+    link.close(wait_s=1.0)
+
+
+def _ask_for_priority() -> None:
+    """Run ahead of the solvers, where the system allows it. Threads started later inherit it."""
+    sys.setswitchinterval(0.0005)
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(REAL_TIME_PRIORITY))
+
+
+def _guard(setup: Setup, outputs: Outputs, link: Link, messages: list) -> None:
+    log = HeaterLog(setup.heater_log)
+    switchings: list[Switching] = []
+    answers: dict[int, str | None] = {}
+
+    def on_switch(switching: Switching) -> None:
+        switchings.append(switching)
+        if switching.output in HEATERS:
+            log.note(switching.output, switching.duty)
+
+    keeper = Keeper(setup.rig, setup.clock, outputs, time.monotonic, on_switch, setup.inherited)
+    gc.freeze()  # or a collection would walk every imported object in mid-programme
+    reported, reported_s = None, -math.inf
+    try:
+        while True:
+            for message in messages:
+                if message is CLOSED:
+                    keeper.stop()
+                    break
+                if isinstance(message, Renewal):
+                    keeper.renew(message)
+                    continue
+                try:
+                    answers[message.number] = getattr(keeper, message.method)(*message.arguments)
+                except TlcrigError as refusal:
+                    answers[message.number] = str(refusal)
+            wait_s = keeper.tick()
+            status, now_s = keeper.status, time.monotonic()
+            beat = now_s - reported_s >= HEARTBEAT_S and not link.backed_up
+            if beat or switchings or answers or status != reported:
+                link.send(Report(status, switchings.copy(), answers.copy()))
+                switchings.clear()
+                answers.clear()
+                reported, reported_s = status, now_s
+            if CLOSED in messages:
+                return
+            messages = link.receive(min(wait_s, POLL_S))
+    finally:
+        outputs.close()
+        for name, duty in keeper.status.levels.items():
+            if duty and name in HEATERS:
+                log.note(name, 0.0)
+        log.close()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""DATA/heater.csv: every change of a heater, written so that the disk can never delay a cut."""
+
+import os
+import queue
+import sys
+import threading
+import time
+from pathlib import Path
+
+from firmware_py.records.rig import HEATERS
+
+FILE_NAME = "heater.csv"
+HEADER = "monotonic_s,heater,duty\n"
+TAIL_BYTES = 1 << 16
+
+
+class HeaterLog:
+    """Open it once the outputs are off: it notes that for any heater that a crash left on."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._rows: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._failing = False
+        self._thread = threading.Thread(target=self._write, args=(time.monotonic(),), daemon=True)
+        self._thread.start()
+
+    def note(self, heater: str, duty: float) -> None:
+        self._rows.put(_row(time.monotonic(), heater, duty))
+
+    def close(self, wait_s: float = 1.0) -> None:
+        self._rows.put(None)
+        self._thread.join(wait_s)
+
+    def _write(self, opened_s: float) -> None:
+        self._append("".join(_row(opened_s, heater, 0.0) for heater in self._left_on()))
+        while (row := self._rows.get()) is not None:
+            self._append(row)
+
+    def _left_on(self) -> list[str]:
+        try:
+            with self._path.open("rb") as file:
+                file.seek(max(file.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
+                rows = [line.split(",") for line in file.read(TAIL_BYTES).decode("latin-1").split()]
+        except OSError:
+            return []
+        last = {row[1]: row[2] for row in rows if len(row) == 3}
+        return [heater for heater in HEATERS if last.get(heater, "0") != "0"]
+
+    def _append(self, rows: str) -> None:
+        try:
+            with self._path.open("a+b") as file:
+                if file.tell() == 0:
+                    rows = HEADER + rows
+                else:
+                    file.seek(-1, os.SEEK_END)
+                    if file.read(1) != b"\n":  # a full disk or a power cut tore the last row
+                        rows = "\n" + rows
+                file.write(rows.encode())
+            self._failing = False
+        except OSError as error:
+            if not self._failing:
+                print(f"{self._path} is missing rows: {error.strerror}.", file=sys.stderr)
+            self._failing = True
+
+
+def _row(time_s: float, heater: str, duty: float) -> str:
+    return f"{time_s:.6f},{heater},{duty:.6g}\n"
