@@ -1,0 +1,217 @@
+"""The twin as a live rig: a thread moves the world along the clock and feeds the devices."""
+
+import math
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+
+from firmware_py.devices.protocols import CameraFrame, Devices, Sample
+from firmware_py.twin.board import OUTPUTS, Board
+from firmware_py.twin.scene import Scene
+from firmware_py.twin.world import FAULTS, World
+
+Item = TypeVar("Item")
+
+BACKLOG_S = 0.5  # simulated time for which a reader may lag before the clock is held
+LOOK_AHEAD_S = 0.5  # how far the clock may lead the physics
+READER_PATIENCE_S = 3.0  # real time, after which an absent reader no longer holds the clock
+REPEAT_AFTER_S = 0.2  # real time
+SHORTEST_SLEEP_S = 0.001
+LONGEST_SLEEP_S = 0.05
+
+
+class Stream(Generic[Item]):
+    """Readings on their way to one reader."""
+
+    def __init__(self) -> None:
+        self._items: queue.SimpleQueue[Item] = queue.SimpleQueue()
+        self._last_read = -math.inf
+
+    def is_backed_up(self, rate_hz: float) -> bool:
+        return self._items.qsize() >= max(2, BACKLOG_S * rate_hz)
+
+    def has_reader(self) -> bool:
+        return time.monotonic() - self._last_read < READER_PATIENCE_S
+
+    def put(self, item: Item) -> None:
+        self._items.put(item)
+
+    def discard(self) -> Item | None:
+        """Take out the oldest item."""
+        try:
+            return self._items.get_nowait()
+        except queue.Empty:
+            return None
+
+    def read(self, timeout_s: float) -> Item | None:
+        self._last_read = time.monotonic() + timeout_s
+        try:
+            return self._items.get(timeout=timeout_s)
+        except queue.Empty:
+            return None
+        finally:
+            self._last_read = time.monotonic()
+
+    def close(self) -> None:
+        self._last_read = -math.inf
+
+
+class TwinSensors:
+    """While the clock is held the last sample is repeated, to show the guard that all is well."""
+
+    def __init__(self, faults: Mapping[str, str]) -> None:
+        self.samples: Stream[Sample] = Stream()
+        self._faults = faults
+        self._last: Sample | None = None
+        self._repeat_at = 0.0
+
+    def read(self, timeout_s: float) -> Sample | None:
+        until_repeat_s = max(self._repeat_at - time.monotonic(), 0.0)
+        repeats = self._last and until_repeat_s < timeout_s and "stale-probe" not in self._faults
+        sample = self.samples.read(until_repeat_s if repeats else timeout_s)
+        if sample is None and not repeats:
+            return None
+        self._last, self._repeat_at = sample or self._last, time.monotonic() + REPEAT_AFTER_S
+        return self._last
+
+    def close(self) -> None:
+        self.samples.close()
+
+
+class TwinCamera:
+    """Frames are developed in the reader's thread, so one that nobody reads costs nothing."""
+
+    def __init__(self) -> None:
+        self.exposures: Stream[tuple[int, float, Callable[[], np.ndarray]]] = Stream()
+        self.settings: Mapping[str, Any] = {}
+        self.last_number: int | None = None
+
+    def read(self, timeout_s: float) -> CameraFrame | None:
+        exposure = self.exposures.read(timeout_s)
+        if exposure is None:
+            return None
+        number, time_s, develop = exposure
+        last, self.last_number = self.last_number, number
+        return CameraFrame(time_s, develop(), 0 if last is None else number - last - 1)
+
+    def close(self) -> None:
+        self.exposures.close()
+
+
+class Twin:
+    def __init__(self, scene: Scene, speed: float = 1.0, seed: int = 0) -> None:
+        self._speed, self._seed, self._loads = speed, seed, 0
+        self._board = Board.create(speed)
+        self._faults: dict[str, str] = {}
+        self._sensors, self._camera = TwinSensors(self._faults), TwinCamera()
+        self._switchings: deque[tuple[float, str, float]] = deque()
+        self._frame_number = 0
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
+        self.devices = Devices(
+            self._board, self._sensors, self._camera, self._board.open_outputs, simulated=True
+        )
+        self.load(scene)
+        self._thread = threading.Thread(target=self._run, name="twin", daemon=True)
+        self._thread.start()
+
+    @property
+    def scene(self) -> Scene:
+        return self._world.scene
+
+    def load(self, scene: Scene) -> None:
+        """Put a settled scene before the camera, and run at full speed."""
+        with self._lock:
+            now_s = self._board.now_s()
+            self._world = world = World(scene, (self._seed, self._loads), now_s)
+            self._loads += 1
+            world.faults = self._faults
+            for name in OUTPUTS:
+                world.set(name, self._board.duty(name))
+            self._next_frame_s = now_s + 1 / scene.fps
+            self._next_sample_s = now_s + 1 / scene.sample_hz
+            self._rest_offset_s: float | None = None
+            while self._sensors.samples.discard() or self._camera.exposures.discard():
+                pass
+            self._camera.last_number = None
+            size = list(world.imager.framing.size)
+            self._camera.settings = {"model": "simulated", "size": size, "fps": scene.fps}
+
+    def rest(self) -> None:
+        """Run no faster than real time, until the next scene is loaded."""
+        self._rest_offset_s = self._board.now_s() - time.monotonic()
+
+    def inject(self, fault: str, target: str = "") -> None:
+        default = FAULTS[fault]
+        with self._lock:
+            self._faults[fault] = target or default
+        self._board.press_stop("stop-button" in self._faults)
+
+    def clear(self) -> None:
+        """Mend every fault."""
+        with self._lock:
+            self._faults.clear()
+        self._board.press_stop(False)
+
+    def duty(self, name: str) -> float:
+        """What an output's pin is set to."""
+        return self._board.duty(name)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _run(self) -> None:
+        while not self._closed.is_set():
+            with self._lock:
+                wait_s = self._tick()
+            if wait_s is not None:
+                time.sleep(min(max(wait_s, SHORTEST_SLEEP_S), LONGEST_SLEEP_S))
+
+    def _tick(self) -> float | None:
+        """Take the next frame or sample if it is due, or else say how long to sleep."""
+        scene, due_s = self.scene, min(self._next_frame_s, self._next_sample_s)
+        horizon_s, speed = due_s + LOOK_AHEAD_S, self._speed
+        if (rest_offset_s := self._rest_offset_s) is not None and speed > 1:
+            horizon_s, speed = min(horizon_s, rest_offset_s + time.monotonic()), 1.0
+        self._board.allow(horizon_s)
+        now_s = self._board.now_s()
+        if now_s < due_s:
+            return 0.0 if self._board.is_held_before(due_s) else (due_s - now_s) / speed
+
+        is_frame = due_s == self._next_frame_s
+        stream: Stream = self._camera.exposures if is_frame else self._sensors.samples
+        if stream.is_backed_up(scene.fps if is_frame else scene.sample_hz):
+            if stream.has_reader():
+                return 0.0
+            stream.discard()
+        self._advance_to(due_s)
+        if is_frame:
+            self._next_frame_s += 1 / scene.fps
+            self._frame_number += 1
+            if "stalled-camera" not in self._faults and not self._world.loses_frame():
+                stream.put((self._frame_number, due_s, self._world.expose()))
+        else:
+            self._next_sample_s += 1 / scene.sample_hz
+            if "stale-probe" not in self._faults:
+                stream.put(self._world.sample())
+        return None
+
+    def _advance_to(self, time_s: float) -> None:
+        self._switchings += self._board.take_switchings()
+        while self._switchings and self._switchings[0][0] <= time_s:
+            switched_s, name, duty = self._switchings.popleft()
+            self._world.advance_to(switched_s)
+            self._world.set(name, duty)
+        self._world.advance_to(time_s)
