@@ -25,6 +25,9 @@ class Method:
     # Functions go by name, so that a method's libraries load only when it is used.
     drive: str | None = None  # transient methods: what drives the wall in one recording
     reducer: str = "transient:reduce"
+    both_ways: bool = (
+        False  # the events are one colour's passing and return, at no known temperature
+    )
 
     @property
     def transient(self) -> bool:
@@ -76,7 +79,7 @@ _ROWS = (
         heater="foil",
         programme="ramp",
         form_keys=(*_TRANSIENT, "entrainment"),
-        drive="drives:foil_drive",
+        drive="drives:ramp_drive",
     ),
     Method(
         name="flux-two-stage",
@@ -89,6 +92,7 @@ _ROWS = (
         programme="two-stage",
         form_keys=_WALL,
         drive="drives:two_stage_drive",
+        both_ways=True,
     ),
     Method(
         name="film-cooling",

@@ -29,8 +29,10 @@ class Recording(LogKeys):
     """When heating begins, counted from the first frame."""
     start_lamp: Box | None = None
     """Heating begins with the first frame in which this box, [x0, y0, x1, y1], lights up."""
+    end_s: PositiveFloat | None = None
+    """Ignore the frames after this time, counted from the start of heating."""
     initial_c: float | None = None
-    """The wall's uniform temperature before heating."""
+    """The wall's uniform temperature before heating. Default: what the `wall` probes read."""
     zero_thermocouples: bool = False
     """Shift each probe so that it reads `initial_c` before the start."""
     lag_s: NonNegativeFloat = 0.0

@@ -30,6 +30,14 @@ class Uncertainty(Table):
     """Of the back loss."""
     scale_pct: NonNegativeFloat = 0.0
     """Of the size of a pixel."""
+    side_h_pct: NonNegativeFloat = 20.0
+    """Of h on the unseen faces of ribs and edges."""
+    mass_flow_pct: NonNegativeFloat = 5.0
+    """Of a duct's mass flow."""
+    flow_pct: NonNegativeFloat = 0.0
+    """Of the flow rate or Reynolds number, for St and Nu/Nu₀."""
+    wall_position_px: NonNegativeFloat = 0.0
+    """Of the place of the wall's face in PLIF pictures."""
 
     def assumed(self, keys: set[str]) -> dict[str, float]:
         """Those of `keys` that the user left out, with the typical values that stand in."""

@@ -1,0 +1,187 @@
+"""Which temperature each event stands for, and which peak belongs to which crystal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from firmware_py.analysis.problem import Problem, Solution, Test, withhold
+from firmware_py.analysis.readings import Readings
+from firmware_py.analysis.watching import Sighting
+from firmware_py.records.experiment import Experiment
+from solvers.flags import Flag
+from solvers.matching import match_by_neighbours
+from solvers.tables import Drive
+
+_LEAST_MARGIN_K = 1.0  # a narrow band's width, and well above a calibration's error
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The colours that one recording can pass, in the order in which it passes them."""
+
+    rise_k: np.ndarray
+    depth_m: np.ndarray
+    listed: np.ndarray  # each one's index among all the experiment's colours
+
+
+def event_temperatures_c(experiment: Experiment) -> list[float]:
+    crystal = experiment.crystal
+    if crystal.event == "peak-green" and crystal.peak_green_c:
+        if len(set(crystal.peak_green_c)) < len(crystal.peak_green_c):
+            raise experiment.error("[crystal] peak_green_c", "lists one band twice. Remove one.")
+        return crystal.peak_green_c
+    if crystal.event == "peak-green" and crystal.calibration is None:
+        raise experiment.error(
+            "[crystal] peak_green_c",
+            "missing. Give the temperature at which the paint is greenest, such as [35.0], or "
+            "name a calibration.",
+        )
+    from firmware_py.analysis import hue_events
+
+    return hue_events.event_temperatures_c(experiment)
+
+
+def reachable_bands(
+    experiment: Experiment, temperatures_c: list[float], readings: Readings, drive: Drive
+) -> Bands:
+    if readings.initial_c is None:
+        raise readings.error("initial_c", "missing. Give the wall's temperature before heating.")
+    rise_k = np.array(temperatures_c) - readings.initial_c
+    depths_um = experiment.crystal.depth_um or [0.0]
+    if len(depths_um) not in (1, rise_k.size):
+        raise experiment.error(
+            "[crystal] depth_um", f"{len(depths_um)} depths for {rise_k.size} bands. Give one each."
+        )
+    colours = ", ".join(f"{value:g}" for value in temperatures_c)
+    if drive.flux is not None and drive.flux.values.max() > 0:
+        reached = rise_k > 0
+        cause = f"the wall starts at {readings.initial_c:g} °C, so the foil cannot warm it to"
+    else:
+        fluids = [*(readings.gas or ()), *([readings.coolant] if drive.mixed else [])]
+        values_k = np.concatenate([history.values for history in fluids if history])
+        furthest_k = values_k[np.argmax(np.abs(values_k))]
+        reached = (rise_k * furthest_k > 0) & (np.abs(rise_k) < abs(furthest_k))
+        cause = (
+            f"the wall starts at {readings.initial_c:g} °C and the gas gets no further than "
+            f"{readings.initial_c + furthest_k:.1f} °C"
+            + (f" before the log ends at {readings.ends_s:g} s" if readings.ends_s < np.inf else "")
+            + ", so it never passes"
+        )
+    if not reached.any():
+        raise readings.error(
+            "gas" if drive.flux is None else "initial_c",
+            f"{cause} the crystal's temperature ({colours} °C). Check the column, its units, "
+            "initial_c and the crystal.",
+        )
+    listed = np.flatnonzero(reached)[np.argsort(np.abs(rise_k[reached]))]
+    depth_m = np.broadcast_to(np.array(depths_um) * 1e-6, rise_k.shape)
+    return Bands(rise_k[listed], depth_m[listed], listed)
+
+
+def heating_ends_s(drive: Drive) -> float:
+    """When the heating falls away for good. Later peaks may be a colour's return."""
+    histories = [drive.flux] if drive.flux is not None and drive.flux.values.any() else drive.gas
+    strength = np.abs(histories[0].values)
+    last = np.flatnonzero(strength >= 0.8 * strength.max())[-1]
+    return np.inf if last == strength.size - 1 else float(histories[0].time_s[last + 1])
+
+
+def passing_and_return(sighting: Sighting, reduce_at_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """Times and deviations of the first peak and, after the flux was lowered, the second."""
+    time_s, sigma_s = sighting.time_s[:2].copy(), sighting.sigma_s[:2]
+    time_s[0, time_s[0] >= reduce_at_s] = np.nan
+    time_s[1, time_s[1] <= reduce_at_s] = np.nan
+    return time_s, sigma_s
+
+
+def solve_matched(problem: Problem, sightings: Sequence[Sighting]) -> tuple[Problem, Solution]:
+    """Give each peak to its crystal, and solve. `problem` holds the peaks in the order seen.
+
+    A pixel that saw fewer peaks than there are crystals may have missed any of them. It is read in
+    order, and also as its neighbours suggest. A reading stands if the model fits it, if no further
+    crystal should have shown, and if it is the only such reading.
+    """
+    in_order, suggested = [], []
+    surplus = np.zeros(problem.shape, bool)
+    vouched = np.ones(problem.shape, bool)
+    for test, sighting in zip(problem.tests, sightings, strict=True):
+        bands, ends_s = len(test.rise_k), heating_ends_s(test.drive)
+        count = sighting.count - (sighting.time_s[1:] > ends_s).sum(axis=0, dtype=np.uint8)
+        surplus |= count > bands
+        if bands > 1:
+            time_s = np.where(np.arange(bands)[:, None, None] < count, test.time_s, np.nan)
+            test = replace(test, time_s=time_s)
+        in_order.append(test)
+        if bands > 1:
+            time_s, sigma_s, linked = match_by_neighbours(test.time_s, test.sigma_s, count)
+            test = replace(test, time_s=time_s, sigma_s=sigma_s)
+            vouched &= linked
+        suggested.append(test)
+
+    problem = replace(problem, tests=in_order)
+    solution = problem.solve()
+    if any(len(test.rise_k) > 1 for test in in_order):
+        problem, solution = _choose_reading(problem, solution, suggested, sightings, vouched)
+    withhold(solution, surplus & np.isfinite(solution.values), Flag.AMBIGUOUS_PEAKS)
+    return problem, solution
+
+
+def _choose_reading(
+    problem: Problem,
+    solution: Solution,
+    suggested: list[Test],
+    sightings: Sequence[Sighting],
+    vouched: np.ndarray,
+) -> tuple[Problem, Solution]:
+    differ = np.any(
+        [
+            (np.isnan(ours.time_s) != np.isnan(theirs.time_s)).any(axis=0)
+            for ours, theirs in zip(problem.tests, suggested, strict=True)
+        ],
+        axis=0,
+    )
+    fits, complete = _plausible(problem, solution, sightings)
+    stands = fits & (complete | (vouched & ~differ))
+    # Where most lone pixels lack a crystal that they should have seen, the rest prove nothing.
+    lone = ~vouched & fits
+    if (lone & ~complete).sum() > 0.2 * max(np.isfinite(solution.values).sum(), 1):
+        stands &= vouched
+    if differ.any():
+        other = replace(problem, tests=suggested)
+        other_fits, other_complete = _plausible(other, other.solve(uncertainty=False), sightings)
+        other_stands = differ & other_fits & other_complete
+        switch = other_stands & ~stands
+        stands ^= other_stands
+        if switch.any():
+            merged = [
+                replace(
+                    ours,
+                    time_s=np.where(switch, theirs.time_s, ours.time_s),
+                    sigma_s=np.where(switch, theirs.sigma_s, ours.sigma_s),
+                )
+                for ours, theirs in zip(problem.tests, suggested, strict=True)
+            ]
+            problem = replace(problem, tests=merged)
+            solution = problem.solve()
+    withhold(solution, ~stands & np.isfinite(solution.values), Flag.AMBIGUOUS_PEAKS)
+    return problem, solution
+
+
+def _plausible(
+    problem: Problem, solution: Solution, sightings: Sequence[Sighting]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where the model fits the events, and where it expects no crystal after the last seen."""
+    fits, complete = np.isfinite(solution.values), np.ones(problem.shape, bool)
+    for test, sighting in zip(problem.tests, sightings, strict=True):
+        levels_k = np.abs(test.rise_k)
+        if levels_k.size == 1:
+            continue
+        margin_k = max(_LEAST_MARGIN_K, 0.25 * np.diff(levels_k).min())
+        fits &= solution.misfit_k < margin_k
+        ends_s = np.array(min(sighting.ends_s, heating_ends_s(test.drive)))
+        furthest_k = np.abs(problem.rise_k(test, ends_s, test.depth_m[-1], solution))
+        seen = np.isfinite(test.time_s)
+        following = (seen * np.arange(1, levels_k.size + 1)[:, None, None]).max(axis=0)
+        complete &= ~(furthest_k > np.r_[levels_k, np.inf][following] + margin_k)
+    return fits, complete

@@ -1,0 +1,53 @@
+"""Noticing that the light changed during a recording, from pixels that show no colour then."""
+
+import numpy as np
+
+from firmware_py.records.result import Check
+
+_SAMPLE = 1000
+_TOLERATED = 0.04
+
+
+class LightMeter:
+    def __init__(self, wall: np.ndarray) -> None:
+        self._where = np.flatnonzero(wall)[:: max(1, int(wall.sum()) // _SAMPLE)]
+        self._time_s: list[float] = []
+        self._levels: list[np.ndarray] = []
+
+    def add(self, time_s: float, total: np.ndarray, frames: int) -> None:
+        """Take the flat sum of some frames. The first call gives the picture at rest."""
+        self._time_s.append(time_s)
+        self._levels.append(total[self._where] / frames)
+
+    def checks(self, peaks_s: np.ndarray) -> list[Check]:
+        """`peaks_s` is over (slots, pixels)."""
+        levels, time_s = np.array(self._levels), np.array(self._time_s)[:, None]
+        change = levels / np.maximum(levels[0], 10) - (levels[0] / np.maximum(levels[0], 10))
+        peaks_s = peaks_s[:, None, self._where]
+        long_before = time_s < 0.4 * peaks_s[0]
+        between = ~(np.abs(time_s / peaks_s - 1) < 0.4).any(axis=0)
+        # Colour only adds green, so most of the wall growing darker is the lamp's doing too.
+        dimming = np.minimum(np.median(change, axis=1), 0)
+        drift = _row_medians(change, long_before)
+        jumps = _row_medians(np.diff(change, axis=0, prepend=0), between)
+        worst = np.abs([dimming, drift, jumps]).max(axis=0)
+        if not worst.max() > _TOLERATED:
+            return []
+        return [
+            Check(
+                "light-changed",
+                f"The light changed by up to {worst.max():.0%}, first "
+                f"{time_s[np.argmax(worst > _TOLERATED), 0]:.1f} s after the start. That moves "
+                "the peaks of green.",
+                "Shade the rig, use a steady lamp and lock the exposure; for this recording, "
+                "set [image] reference_patch.",
+            )
+        ]
+
+
+def _row_medians(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """The median of each row's counted values; 0 where they are too few to trust."""
+    counts = counted.sum(axis=1)
+    ordered = np.sort(np.where(counted, values, np.inf), axis=1)
+    middle = ordered[np.arange(len(values)), np.minimum(counts // 2, values.shape[1] - 1)]
+    return np.where(counts >= max(20, values.shape[1] // 20), middle, 0)

@@ -1,0 +1,132 @@
+"""The time of one peak's top, from the bins around it, and how well it is known."""
+
+import numpy as np
+
+from solvers.kernel import kernel
+
+RING_SCALE = 256.0  # bins are stored as 8.8 fixed point
+WORK_SHAPE = (12, 128)
+_WINDOW = 0.55  # the fit takes the bins above this share of the peak's height
+_SHARED_LEVELS = 0.7  # error that neighbouring frames share, so that averaging does not remove it
+_SHAPE_ERROR = 0.02  # of the window's half-width: a polynomial is not the crystal's true curve
+
+
+@kernel
+def fit_top(
+    ring: np.ndarray,
+    pixel: int,
+    bin_time_s: np.ndarray,
+    bin_frames: np.ndarray,
+    latest: int,
+    top_bin: int,
+    low: float,
+    noise: float,
+    frame_s: float,
+    work: np.ndarray,
+) -> tuple[float, float, float]:
+    """The time of the top, its standard deviation and the highest level. NaN if it has no time."""
+    size = ring.shape[0]
+    oldest = max(0, latest - size + 1)
+    if top_bin <= oldest:  # its rise was not seen
+        return np.nan, np.nan, 0.0
+    top = ring[top_bin % size, pixel] / RING_SCALE
+    edge = (low + _WINDOW * (top - low)) * RING_SCALE
+    first = _reach(ring, pixel, top_bin, oldest, -1, edge)
+    last = _reach(ring, pixel, top_bin, latest, 1, edge)
+    first, last = min(first, top_bin - 1), max(last, min(top_bin + 1, latest))
+    n = last - first + 1
+    if n < 3:
+        return np.nan, np.nan, top
+
+    centre_s = bin_time_s[top_bin % size]
+    half_s = (bin_time_s[last % size] - bin_time_s[first % size]) / 2
+    for i in range(n):
+        slot = (first + i) % size
+        work[0, i] = (bin_time_s[slot] - centre_s) / half_s
+        work[1, i] = ring[slot, pixel] / RING_SCALE - top
+        work[2, i] = 1 / (noise**2 / bin_frames[slot] + _SHARED_LEVELS**2)
+    at = top_bin - first
+    widest_s = max(-work[0, at - 1], work[0, min(at + 1, n - 1)]) * half_s
+    usual_s = frame_s * bin_frames[top_bin % size]
+    if widest_s > max(4.5 * frame_s, 2.5 * usual_s, 0.8 * half_s):  # the top fell in a gap
+        return np.nan, np.nan, top
+
+    degree = 2 if n < 4 else 3 if n < 7 else 4
+    where, variance = _polynomial_top(n, degree, work)
+    if not np.isfinite(where):
+        where, variance = _polynomial_top(n, 2, work)
+    coarseness_s = 0.25 * widest_s * min(1.0, widest_s / half_s)
+    sigma_s = np.sqrt((variance + _SHAPE_ERROR**2) * half_s**2 + coarseness_s**2)
+    return centre_s + where * half_s, sigma_s, top
+
+
+@kernel
+def _reach(ring: np.ndarray, pixel: int, start: int, limit: int, step: int, edge: float) -> int:
+    """The last bin above `edge` on the way from `start` to `limit`; one noisy dip is passed."""
+    reached, at = start, start
+    while at != limit and abs(at - reached) < 2:
+        at += step
+        if ring[at % ring.shape[0], pixel] >= edge:
+            reached = at
+        elif abs(at - start) < 4:
+            break
+    return reached
+
+
+@kernel
+def _polynomial_top(n: int, degree: int, work: np.ndarray) -> tuple[float, float]:
+    """The maximum of a weighted polynomial through rows 0 (x), 1 (y) and 2 (weight) of `work`.
+
+    Built from polynomials orthogonal on the points (Forsythe's recurrence), so there is no system
+    to solve and the coefficients' errors are independent. Returns x and its variance.
+    """
+    x, y, weight, now, before, basis = 0, 1, 2, 3, 4, 5  # rows; five of coefficients from `basis`
+    norms, total = 10, 11
+    misfit = 0.0
+    for i in range(n):
+        work[now, i], work[before, i] = 1.0, 0.0
+        misfit += work[weight, i] * work[y, i] ** 2
+    for power in range(5):
+        work[basis, power], work[total, power] = 0.0 if power else 1.0, 0.0
+    for k in range(degree + 1):
+        norm, moment, along = 0.0, 0.0, 0.0
+        for i in range(n):
+            weighted = work[weight, i] * work[now, i]
+            norm += weighted * work[now, i]
+            moment += weighted * work[now, i] * work[x, i]
+            along += weighted * work[y, i]
+        work[norms, k] = norm
+        misfit -= along * along / norm
+        for power in range(5):
+            work[total, power] += along / norm * work[basis + k, power]
+        if k < degree:
+            a, b = moment / norm, norm / work[norms, k - 1] if k else 0.0
+            for i in range(n):
+                following = (work[x, i] - a) * work[now, i] - b * work[before, i]
+                work[before, i], work[now, i] = work[now, i], following
+            for power in range(5):
+                lower = work[basis + k, power - 1] if power else 0.0
+                older = b * work[basis + k - 1, power] if k else 0.0
+                work[basis + k + 1, power] = lower - a * work[basis + k, power] - older
+
+    where, bend = 0.0, 0.0
+    for _ in range(12):
+        bend = 2 * work[total, 2] + where * (6 * work[total, 3] + 12 * where * work[total, 4])
+        slope = _slope(work, total, where)
+        step = max(-0.3, min(0.3, -slope / bend)) if bend < 0 else 0.3 * np.sign(slope)
+        where += step
+        if abs(step) < 1e-3:
+            break
+    if not (bend < 0 and abs(step) < 1e-3 and work[x, 0] < where < work[x, n - 1]):
+        return np.nan, np.nan
+    slope_variance = 0.0
+    for k in range(1, degree + 1):
+        slope_variance += _slope(work, basis + k, where) ** 2 / work[norms, k]
+    # The expected noise counts as three more points, beside the scatter that this peak shows.
+    scatter = (max(misfit, 0.0) + 3) / (n - degree - 1 + 3)
+    return where, slope_variance * scatter / bend**2
+
+
+@kernel
+def _slope(work: np.ndarray, row: int, x: float) -> float:
+    return work[row, 1] + x * (2 * work[row, 2] + x * (3 * work[row, 3] + 4 * x * work[row, 4]))
