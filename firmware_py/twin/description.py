@@ -12,6 +12,7 @@ CALIBRATION = "calibration"
 DYE_CALIBRATIONS = {"before": 1.0, "after": 0.88}  # the share of the dye that is not yet bleached
 # The probe that each heater warms, by how many kelvin at least, and within how many seconds
 WARMING = {"air": ("gas", 3.0, 5.0), "coolant": ("coolant", 3.0, 5.0), "foil": ("wall", 1.0, 15.0)}
+LONGEST_HEATING_S = 1800
 HUE_METHODS = ("steady-flux", "steady-bath", "thermogram", "tracers")
 
 
@@ -42,7 +43,7 @@ def _wall_keys(scene: Scene) -> dict[str, Any]:
     solid = {"conductivity": scene.conductivity, "thickness_mm": scene.thickness_mm}
     if scene.method == "steady-bath":
         return solid
-    if scene.steady or scene.method == "effusivity":
+    if scene.steady or scene.method in ("effusivity", "calibration"):
         return {}
     return solid | {"effusivity": scene.effusivity, "model": scene.wall_model}
 
@@ -50,7 +51,9 @@ def _wall_keys(scene: Scene) -> dict[str, Any]:
 def _crystal_keys(scene: Scene) -> dict[str, Any]:
     if scene.method in HUE_METHODS:
         return {"calibration": f"{CALIBRATION}.csv"}
-    if scene.method in ("flux-two-stage", "plif") or "calibration" in scene.keys.get("crystal", {}):
+    if scene.method in ("flux-two-stage", "plif", "calibration"):
+        return {}
+    if "calibration" in scene.keys.get("crystal", {}):
         return {}
     depths = {"depth_um": [scene.depth_um] * len(scene.peaks_c)} if scene.depth_um else {}
     return {"peak_green_c": list(scene.peaks_c), **depths}
@@ -95,6 +98,8 @@ def rig_of(scene: Scene) -> Rig:
                 "warm_within_s": within_s,
                 "max_unheated_rise_k": 3.0,
             }
+    if scene.air_k < 0:  # a falling gas never warms its probe
+        outputs["air"]["warm_within_s"] = LONGEST_HEATING_S
     if "foil" in outputs:
         outputs["foil"] |= {"hold_band_k": 4.0, "hold_reset_s": 6.0}
     width, height = (max(16, side + side % 2) for side in _framing(scene).size)
@@ -121,7 +126,12 @@ def rig_of(scene: Scene) -> Rig:
                 "meter": "ina228",
             },
             "camera": {"width": width, "height": height, "fps": scene.fps},
-            "limits": {"max_c": 90, "max_heating_s": 1800, "cool_below_c": 45, "fan_run_on_s": 5},
+            "limits": {
+                "max_c": 90,
+                "max_heating_s": LONGEST_HEATING_S,
+                "cool_below_c": 45,
+                "fan_run_on_s": 5,
+            },
         },
         "the simulated rig",
     )

@@ -1,59 +1,52 @@
-"""Scenes for the teaching labs, at any Reynolds number. Their maps of h are made up, but their
-levels follow the correlations that students compare them with."""
+"""Scenes for the teaching labs, at any Reynolds number.
+
+Their maps of h are made up, but their levels follow the correlations that students compare with.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from firmware_py.twin.scene import Scene
 
-# Air at the film temperature of these labs, about 40 °C
-AIR_CONDUCTIVITY = 0.0273
-AIR_PRANDTL = 0.705
+# Air at room temperature
+AIR_CONDUCTIVITY = 0.026
+AIR_PRANDTL = 0.708
 
 NOZZLE_MM = 12.0
-NOZZLE_HEIGHT = 6.0  # in diameters
+NOZZLE_DISTANCE_MM = 6 * NOZZLE_MM
 DUCT_MM = 30.0
 RIBS = 4
 
 
-def _martin_mean_nusselt(radius: np.ndarray, reynolds: float) -> np.ndarray:
-    """Martin's mean over a disc under one round jet; the radius is in diameters, 2.5 to 7.5."""
-    geometry = (1 - 1.1 / radius) / (radius + 0.1 * (NOZZLE_HEIGHT - 6))
-    return geometry * 2 * (reynolds * (1 + 0.005 * reynolds**0.55)) ** 0.5 * AIR_PRANDTL**0.42
-
-
-def jet_nusselt(radius: np.ndarray, reynolds: float) -> np.ndarray:
-    """A bell whose means over discs of 2.5 to 4 diameters are within 3 % of Martin's."""
-    return 1.58 * _martin_mean_nusselt(np.array(2.5), reynolds) / (1 + (radius / 1.5) ** 2) ** 0.58
-
-
-def _lab(title: str, h_low: float, h_high: float, **fields: object) -> Scene:
-    """A gas step whose size and length suit this range of h."""
-    typical = (h_low * h_high) ** 0.5
-    air_k = float(np.clip(round(14 + 2100 / typical), 22, 45))
-    # A fit to the time at which a thick acrylic wall is well past the colour.
-    share = 15.0 / air_k
-    duration_s = 6 + 1.15 * (580 / h_low * 0.8 * share / (1 - share)) ** 2
-    plan = Scene(
-        "gas-step", title, tests=({"air": 1.0},), air_k=air_k, duration_s=round(duration_s)
-    )
-    return plan.but(**fields)
+def _lab(title: str, flow: dict[str, Any], **fields: Any) -> Scene:
+    """A gas step whose size and length suit the range of h."""
+    keys = {"fluid": {"name": "air"}, "flow": flow}
+    lab = Scene("gas-step", title, tests=({"air": 1.0},), keys=keys, **fields)
+    h = lab.map(lab.h)
+    air_k = float(np.clip(round(14 + 1600 / np.sqrt(h.min() * h.max())), 20, 50))
+    # A rough fit to the time at which a thick wall is well past the colour
+    share = (lab.peaks_c[0] + lab.band_k - lab.initial_c) / air_k
+    slowest_s = (lab.effusivity / h.min() * 0.8 * share / (1 - share)) ** 2
+    return lab.but(air_k=air_k, duration_s=round(4 + 1.1 * float(slowest_s)))
 
 
 def jet_lab(reynolds: float = 23_000) -> Scene:
+    """A bell whose means over discs of 2.5 to 5 diameters are within 3 % of Martin's (1977)."""
     width_mm, height_mm = 96.0, 72.0
+    peak_nusselt = 0.717 * (reynolds * (1 + 0.005 * reynolds**0.55)) ** 0.5 * AIR_PRANDTL**0.42
 
-    def h_at(radius_mm: np.ndarray) -> np.ndarray:
-        return jet_nusselt(radius_mm / NOZZLE_MM, reynolds) * AIR_CONDUCTIVITY / NOZZLE_MM * 1000
+    def h(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        diameters = np.hypot((x - 0.5) * width_mm, (y - 0.5) * height_mm) / NOZZLE_MM
+        return peak_nusselt / (1 + diameters**2) ** 0.358 * AIR_CONDUCTIVITY / NOZZLE_MM * 1000
 
-    h_high, h_low = h_at(np.array([0.0, np.hypot(width_mm, height_mm) / 2]))
-    return _lab(
-        f"A round jet at Re {reynolds:,.0f}",
-        h_low,
-        h_high,
-        h=lambda x, y: h_at(np.hypot((x - 0.5) * width_mm, (y - 0.5) * height_mm)),
-        width_mm=width_mm,
-        keys={"fluid": {"name": "air"}, "flow": {"length_mm": NOZZLE_MM}},
-    )
+    flow = {
+        "length_mm": NOZZLE_MM,
+        "reynolds": reynolds,
+        "correlation": "round-jet",
+        "nozzle_distance_mm": NOZZLE_DISTANCE_MM,
+    }
+    return _lab(f"A round jet at Re {reynolds:,.0f}", flow, h=h, width_mm=width_mm)
 
 
 def rib_lab(reynolds: float = 20_000) -> Scene:
@@ -67,12 +60,6 @@ def rib_lab(reynolds: float = 20_000) -> Scene:
         bubble = 1.15 - 0.5 * np.cos(turn) + 0.15 * np.sin(turn)
         return smooth * (1 + ribbed * bubble * (1.08 - (y - 0.5) ** 2))
 
-    return _lab(
-        f"A ribbed channel at Re {reynolds:,.0f}",
-        smooth,
-        2.8 * smooth,
-        h=h,
-        size=(240, 48),
-        width_mm=5 * DUCT_MM,
-        keys={"fluid": {"name": "air"}, "flow": {"length_mm": DUCT_MM}},
-    )
+    flow = {"length_mm": DUCT_MM, "reynolds": reynolds, "correlation": "dittus-boelter"}
+    title = f"A ribbed channel at Re {reynolds:,.0f}"
+    return _lab(title, flow, h=h, size=(240, 48), width_mm=5 * DUCT_MM)

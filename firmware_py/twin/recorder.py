@@ -65,7 +65,7 @@ def record_sweep(scene: Scene, folder: Path, *, seed: int = 0, codec: str = "ffv
     duties = np.interp(times_s / scene.duration_s, [0, 0.45, 0.5, 0.95], [low, high, high, low])
     plan = [(time_s, "foil", duty) for time_s, duty in np.c_[times_s, duties].tolist()]
     recording = _film(world, plan, scene.duration_s, folder, "", codec)
-    keys = {key: value for key, value in experiment_keys(scene).items() if key != "crystal"}
+    keys = experiment_keys(scene.but(method="calibration"))
     return _describe(scene, keys, [recording | {"start_s": 0.0, "wall": ["wall"]}], folder)
 
 

@@ -99,7 +99,8 @@ class Scene:
 
     def but(self, **changes: Any) -> "Scene":
         """A copy with some fields changed. Further `keys` are added to the present ones."""
-        return replace(self, **changes | {"keys": merged(self.keys, changes.get("keys", {}))})
+        changes["keys"] = merged(self.keys, changes.get("keys", {}))
+        return replace(self, **changes)
 
     @property
     def shape(self) -> tuple[int, int]:

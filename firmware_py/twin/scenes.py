@@ -78,7 +78,7 @@ def _microchannel() -> Scene:
 _AIR, _FOIL = {"air": 1.0}, {"foil": 1.0}
 _ON_FOIL: dict[str, Any] = {"peaks_c": (30.0,), "tests": (_FOIL,)}
 _WIDE_BAND: dict[str, Any] = {"peaks_c": (34.0,), "band_k": 14.0, "angle_shift_k": 0.6, "fps": 5}
-_THIN_SHEET: dict[str, Any] = {"thickness_mm": 0.2, "back_loss_w_m2k": 3.0, "emissivity": 0.9}
+_THIN_SHEET: dict[str, Any] = {"thickness_mm": 0.1, "back_loss_w_m2k": 3.0, "emissivity": 0.9}
 _FILM: dict[str, Any] = {"h": _between(60, 120, _film), "eta": _between(0.08, 0.46, _film)}
 _SANDWICH = Scene(
     "effusivity", "A foil between two blocks", flux_w_m2=1000, duration_s=32, **_ON_FOIL
@@ -148,7 +148,7 @@ SCENES = {
         h=_between(56, 110, _jet),
         flux_w_m2=1150,
         tests=(_FOIL,),
-        duration_s=60,
+        duration_s=40,
         **_THIN_SHEET,
         **_WIDE_BAND,
     ),
@@ -169,7 +169,7 @@ SCENES = {
         tests=tuple({"foil": round(duty, 2)} for duty in np.geomspace(0.49, 1, 10).tolist()),
         fps=4,
         duration_s=20,
-        **_THIN_SHEET | {"thickness_mm": 0.1},
+        **_THIN_SHEET,
     ),
     "thermogram": Scene(
         "thermogram",
@@ -192,7 +192,7 @@ SCENES = {
     ),
     "plif": _microchannel(),
     "calibration-sweep": Scene(
-        "thermogram",
+        "calibration",
         "A painted aluminium plate on a foil",
         h=60,
         conductivity=200,

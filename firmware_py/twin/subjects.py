@@ -98,8 +98,8 @@ class Tracers:
         pixels = row[:, :, None] * self._scene.size[0] + column[:, None, :]
         weights = (self._brightness[:, None] * spread[1])[:, :, None] * spread[0][:, None, :]
         cover = np.bincount(pixels.ravel(), weights.ravel(), temperature_c.size)
-        cover = 1.25 * np.tanh(cover.reshape(*temperature_c.shape, 1), dtype=np.float32)
-        return (self._palette.rgb(temperature_c) + BACKING.astype(np.float32)) * cover + 3
+        light = 1.25 * np.tanh(cover.reshape(*temperature_c.shape, 1), dtype=np.float32)
+        return (self._palette.rgb(temperature_c) + BACKING.astype(np.float32)) * light + 3
 
 
 class Dye:

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-FINEST_TIME_S = 1e-3  # the first cell is as thick as heat travels in this time
-GROWTH = 1.1
+FINEST_TIME_S = 2e-4  # the first cell is as thick as heat travels in this time
+GROWTH = 1.09
 FEWEST_CELLS = 16
-LEVELS_PER_E_FOLD = 2000  # h is rounded by at most 0.025 %
+LEVELS_PER_E_FOLD = 20_000  # h is rounded by at most 0.0025 %
 HELD = 1e7  # a conductance, in W/m²K, that holds the back at the temperature behind it
 
 
@@ -74,7 +74,7 @@ class Wall:
             return np.array([h.mean()])
         levels = rounded / LEVELS_PER_E_FOLD
         middle, reach = (levels[-1] + levels[0]) / 2, (levels[-1] - levels[0]) / 2
-        points = chebpts1(4 + math.ceil(4 * reach))
+        points = chebpts1(5 + math.ceil(4 * reach))
         to_series = np.linalg.inv(chebvander(points, len(points) - 1))
         at_levels = chebvander((levels - middle) / reach, len(points) - 1)
         self._blend = np.einsum("lk,kc->lc", at_levels, to_series)
