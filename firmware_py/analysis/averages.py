@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,6 @@ from firmware_py.records.result import Variable
 from solvers.averaging import Averager, Summing, along, cumulative, in_rings, whole
 
 _MOST_RINGS = 200
-
-
-class Average(NamedTuple):
-    mean: float
-    u95: float
-    share: float
 
 
 @dataclass(frozen=True)
@@ -32,17 +26,6 @@ def averager(variable: Variable, where: np.ndarray | None = None) -> Averager:
     return Averager(variable.values, variable.noise_u95, variable.shifts.values(), where)
 
 
-def area_mean(variable: Variable, where: np.ndarray | None = None) -> Average:
-    """The mean over the pixels that `where` marks, or over the whole map."""
-    return _area_mean(variable, averager(variable, where))
-
-
-def _area_mean(variable: Variable, sums: Averager) -> Average:
-    means = sums.means(whole, variable.noise_area_px)
-    u95 = math.nan if variable.noise_u95 is None else float(means.u95)
-    return Average(float(means.mean), u95, float(means.share))
-
-
 def statistics(variable: Variable, where: np.ndarray | None = None) -> dict[str, Any]:
     """The mean with its uncertainty, and the spread of the pixels. NaN where there are none."""
     return statistics_from(variable, averager(variable, where))
@@ -56,13 +39,18 @@ def statistics_from(variable: Variable, sums: Averager) -> dict[str, Any]:
         low, high = float(answers[math.floor(place)]), float(answers[math.ceil(place)])
         return low + (place % 1) * (high - low)
 
+    means = sums.means(whole, variable.noise_area_px)
     shares = {"median": 0.5, "min": 0.0, "p05": 0.05, "p95": 0.95, "max": 1.0}
     return {
         "long_name": variable.long_name,
         "units": variable.units,
-        **_area_mean(variable, sums)._asdict(),
+        "mean": float(means.mean),
+        "u95": math.nan if variable.noise_u95 is None else float(means.u95),
+        "share": float(means.share),
         "std": float(answers.std()),
         **{name: quantile(share) for name, share in shares.items()},
+        "noise_u95": float(means.noise_u95),
+        "shifts": dict(zip(variable.shifts, map(float, means.shifts), strict=True)),
     }
 
 

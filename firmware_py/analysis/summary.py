@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from firmware_py.analysis import averages
+from firmware_py.analysis.flow import flow_numbers
 from firmware_py.analysis.methods import METHODS
+from firmware_py.analysis.nusselt import add_dimensionless
 from firmware_py.analysis.provenance import input_hashes, versions
 from firmware_py.records.experiment import Experiment
 from firmware_py.records.result import Result, Variable
@@ -20,13 +22,19 @@ _PROFILED = ("eta", "gamma", "nhfr", "nu", "nu_ratio")  # beside the main variab
 _LIKE_GAS = {"coolant_k", "bath_k", "ambient_k", "wall_k"}
 
 
+def check_inputs(experiment: Experiment) -> None:
+    """Refuse now what `complete` would refuse only after the heating or the decoding."""
+    if experiment.flow:
+        flow_numbers(experiment, experiment.flow)
+
+
 def complete(result: Result, experiment: Experiment) -> None:
     """Add the dimensionless maps, and the summary's entries that all methods share."""
     result.name, result.simulated = experiment.name, experiment.simulated
     centre_mm = _centre_mm(result, experiment)
-    flow, nu0 = {}, None
     with ThreadPoolExecutor(1) as pool:
         hashes = pool.submit(input_hashes, experiment.files)
+        flow, nu0 = add_dimensionless(result, experiment, centre_mm)
         numbers = _numbers(result, experiment, centre_mm, nu0)
     profiles = numbers.pop("profiles")
     result.summary = plain(
@@ -35,6 +43,7 @@ def complete(result: Result, experiment: Experiment) -> None:
         | flow
         | {"warnings": [asdict(check) for check in result.checks]}
         | result.summary
+        | {"method_keys": list(result.summary)}
         | {"experiment": experiment.content(), "inputs": hashes.result(), "versions": versions()}
         | {"centre_mm": centre_mm, "profiles": profiles}
     )

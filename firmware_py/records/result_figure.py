@@ -3,6 +3,7 @@
 import io
 import threading
 import warnings
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,13 +13,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from firmware_py.records.result import Result
-from firmware_py.records.result_words import axis_label, plus_minus, symbol, units_of
+from firmware_py.records.result_words import axis_label, mean_words, symbol, units_of
 
 NO_ANSWER_RGB = (200, 200, 200)  # viridis and magma hold no grey
 _DPI = 110
 _MAP_PX = (700, 560)  # the most that the map takes of the picture
 _LEFT_PX, _RIGHT_PX, _TOP_PX, _BOTTOM_PX = 80, 130, 62, 56
 _ARROWS_ACROSS = 28
+_LABEL_BOX = {"facecolor": "white", "linewidth": 0, "pad": 1, "alpha": 0.8}
 
 _drawing = threading.Lock()  # matplotlib's text layout is not safe in several threads
 
@@ -88,8 +90,13 @@ def _figure(result: Result, name: str) -> Figure:
         above = axes_at(left, _BOTTOM_PX + bar_height + 34, width, curve_height - 34)
         _draw_curve(above, result, name)
     elif name == next(iter(result.variables)):
-        _draw_overlays(axes, result, name)
-    _draw_titles(figure, result, name, figure_height)
+        if "contours" in result.summary:
+            _draw_contours(axes, result)
+        if "regions" in result.summary:
+            _draw_regions(axes, result)
+        if {"u", "v"} <= result.variables.keys():
+            _draw_vectors(axes, result)
+    _draw_titles(figure, result, name)
     return figure
 
 
@@ -130,45 +137,58 @@ def _draw_curve(axes: Axes, result: Result, name: str) -> None:
     axes.set_ylabel(axis_label(name, units_of(result, name)), parse_math=False)
 
 
-def _draw_overlays(axes: Axes, result: Result, name: str) -> None:
-    x_mm, y_mm = _centres_mm(result)
-    values = result[name]
-    levels = sorted({level for level in result.summary.get("contours", ()) if level is not None})
-    if levels and min(values.shape) > 1 and np.isfinite(values).any():
-        masked = np.ma.masked_invalid(values)
-        lines = axes.contour(x_mm, y_mm, masked, levels, colors="white", linewidths=0.8)
+def _draw_contours(axes: Axes, result: Result) -> None:
+    contours = result.summary["contours"]
+    values = np.ma.masked_invalid(result[contours["variable"]])
+    levels = sorted({level for level in contours["levels"] if level is not None})
+    if levels and min(values.shape) > 1 and values.count():
+        lines = axes.contour(*_centres_mm(result), values, levels, colors="white", linewidths=0.8)
         for label in axes.clabel(lines, fmt="%.4g", fontsize=8, colors="black", inline=False):
-            label.set_bbox({"facecolor": "white", "linewidth": 0, "pad": 1, "alpha": 0.8})
-    if {"u", "v"} <= result.variables.keys():
-        step = max(1, max(values.shape) // _ARROWS_ACROSS)
-        some = slice(step // 2, None, step)
-        u, v = (np.ma.masked_invalid(result[key][some, some]) for key in "uv")
-        fastest = float(f"{np.ma.hypot(u, v).filled(0).max(initial=0):.1g}")
-        if fastest:
-            arrows = axes.quiver(
-                *(x_mm[some], y_mm[some], u, v),
-                angles="xy",
-                scale_units="xy",
-                scale=fastest / (1.3 * step * result.mm_per_pixel),
-                color="white",
-                edgecolor="black",
-                linewidth=0.4,
-            )
-            key = f"{fastest:g} {result.variables['u'].units}"
-            axes.quiverkey(arrows, 0.95, -42 / axes.bbox.height, fastest, key, labelpos="W")
+            label.set_bbox(_LABEL_BOX)
 
 
-def _draw_titles(figure: Figure, result: Result, name: str, height_px: int) -> None:
-    def write(x: float, down_px: int, words: str, **style: object) -> None:
-        figure.text(x, 1 - down_px / height_px, words, parse_math=False, **style)
+def _draw_regions(axes: Axes, result: Result) -> None:
+    for region in result.summary["regions"]:
+        x0, y0, x1, y1 = (edge * result.mm_per_pixel for edge in region["box"])
+        axes.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], color="#ff6b35", linewidth=1.2)
+        words = _one_line(region["name"], 24)
+        axes.text(x0, y0, words, size=8, va="top", bbox=_LABEL_BOX, parse_math=False, clip_on=True)
 
-    title = " ".join(result.name.split()) or result.summary.get("method_title", result.method)
-    title = "".join(character for character in title if character.isprintable())
-    room = int(figure.bbox.width / 11) - 12
-    write(0.02, 24, title if len(title) <= room else title[: room - 1] + "…", fontsize=12)
+
+def _draw_vectors(axes: Axes, result: Result) -> None:
+    x_mm, y_mm = _centres_mm(result)
+    step = max(1, min(max(result.flags.shape) // _ARROWS_ACROSS, *result.flags.shape))
+    some = slice(step // 2, None, step)
+    u, v = (np.ma.masked_invalid(result[key][some, some]) for key in "uv")
+    fastest = float(f"{np.ma.hypot(u, v).filled(0).max():.1g}")
+    if not fastest:
+        return
+    arrows = axes.quiver(
+        *(x_mm[some], y_mm[some], u, v),
+        angles="xy",
+        scale_units="xy",
+        scale=fastest / (1.5 * step * result.mm_per_pixel),
+        color="white",
+        edgecolor="black",
+        linewidth=0.4,
+    )
+    key = f"{fastest:g} {result.variables['u'].units}"
+    axes.quiverkey(arrows, 0.95, -42 / axes.bbox.height, fastest, key, labelpos="W")
+
+
+def _one_line(text: str, most: int) -> str:
+    line = "".join(character for character in " ".join(text.split()) if character.isprintable())
+    return line if len(line) <= most else line[: most - 1] + "…"
+
+
+def _draw_titles(figure: Figure, result: Result, name: str) -> None:
+    def write(x: float, down_px: int, words: str, **style: Any) -> None:
+        figure.text(x, 1 - down_px / figure.bbox.height, words, parse_math=False, **style)
+
+    title = _one_line(result.name, int(figure.bbox.width / 11) - 12)
+    write(0.02, 24, title or result.summary["method_title"], size=12)
     if result.simulated:
-        write(0.98, 24, "SIMULATED", color="#b3400a", fontsize=12, ha="right")
-    if entry := result.summary.get("statistics", {}).get(name):
-        units = "" if entry["units"] == "1" or entry["mean"] is None else f" {entry['units']}"
-        mean = f"mean {symbol(name)} = {plus_minus(entry['mean'], entry['u95'])}{units}"
+        write(0.98, 24, "SIMULATED", color="#b3400a", size=12, ha="right")
+    if entry := result.summary["statistics"].get(name):
+        mean = f"mean {symbol(name)} = {mean_words(entry)}"
         write(0.02, 46, f"{mean}, on {entry['share']:.1%} of the pixels; grey: no answer", size=9)

@@ -24,7 +24,7 @@ def preload() -> None:
 
 def _load_libraries() -> None:
     with _importing:
-        import firmware_py.records.result_figure
+        import firmware_py.records.report
         import firmware_py.records.result_netcdf  # noqa: F401
 
 
@@ -85,5 +85,5 @@ def read_result(path: Path) -> Result:
 def rename_result(folder: Path, name: str) -> None:
     """Write a folder's result again under a new name, which its figure and report then show."""
     result = read_result(folder)
-    result.name = result.summary["name"] = name
+    result.name = result.summary["name"] = result.summary["experiment"]["name"] = name
     write_result(result, folder)

@@ -1,6 +1,7 @@
 """How a result's names and numbers are written for people."""
 
 import math
+from typing import Any
 
 from firmware_py.records.result import Result
 
@@ -55,6 +56,10 @@ def units_of(result: Result, name: str) -> str:
     return difference_units(result.variables[name.removesuffix("_u95")].units)
 
 
+def with_units(words: str, units: str) -> str:
+    return words if units in ("", "1") else f"{words} {units}"
+
+
 def axis_label(name: str, units: str) -> str:
     base = name.removesuffix("_u95")
     words = symbol(name) if base == name else f"95 % half-width of {symbol(base)}"
@@ -77,3 +82,9 @@ def plus_minus(value: float | None, u95: float | None) -> str:
     decimals = min(1 - math.floor(math.log10(float(f"{u95:.2g}"))), 9)
     value, u95 = round(value, decimals) + 0.0, round(u95, decimals)  # adding zero mends "-0"
     return f"{value:.{max(decimals, 0)}f} ± {u95:.{max(decimals, 0)}f}"
+
+
+def mean_words(entry: dict[str, Any]) -> str:
+    """An entry of the summary's statistics, as mean ± u with its units."""
+    words = plus_minus(entry["mean"], entry["u95"])
+    return words if entry["mean"] is None else with_units(words, entry["units"])
