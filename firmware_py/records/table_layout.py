@@ -1,0 +1,140 @@
+"""Where a table's header and data lie among its titles, units, comments and footers."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from firmware_py.records.cells import Kind, kind_of
+from firmware_py.records.delimited import COMMENT_MARKS, Row
+from firmware_py.records.units import folded, looks_like_unit
+
+_SAMPLE_ROWS = 400
+_HEADER_ROWS = 4
+_VALUES = ("number", "clock")
+_SUMMARIES = ("total", "sum", "mean", "average", "avg", "min", "max", "std", "count", "end")
+
+
+@dataclass
+class Layout:
+    names: list[str]  # empty without a header
+    units: list[str]
+    rows: Iterator[Row]  # the data
+    other_names: list[list[str]] = field(default_factory=list)  # further rows of the header
+
+
+def find_layout(rows: Iterator[Row]) -> Layout:
+    filled = (row for row in rows if any(row[1]))
+    head = list(itertools.islice(filled, _SAMPLE_ROWS))
+    plain = [row for row in head if not _is_comment(row[1])]
+    kinds = [[kind_of(cell) for cell in cells] for _, cells in plain]
+    usual = _usual_kinds(kinds)
+    if not usual:  # no value anywhere: a header, perhaps over text
+        return Layout(plain[0][1] if plain else [], [], iter(plain[1:]))
+    start = _first_data_row(plain, kinds, usual)
+    above = [cells for line, cells in head if line < plain[start][0]]
+    data = _data_rows(itertools.chain(plain[start:], filled), plain[start][1], usual, above)
+    width = sum(map(bool, plain[start][1]))
+    wide = [cells for cells in above if not _is_comment(cells) and _spans(cells, usual, width)]
+    # A header may be written as a comment; a comment may also merely hold commas.
+    commented = [_uncommented(cells) for cells in above[-2:] if _is_comment(cells)]
+    fitting = [cells for cells in commented if sum(map(bool, cells)) == width]
+    return _with_header((wide or fitting)[-_HEADER_ROWS:], data)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    first = cells[0] if cells else ""
+    if not first.startswith(COMMENT_MARKS):
+        return False
+    return len(first) == 1 or kind_of(first) != "missing"  # as Excel's #N/A is
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    first = cells[0].lstrip("#/% ")
+    return [first, *cells[1:]] if first else cells[1:]
+
+
+def _usual_kinds(kinds: list[list[Kind]]) -> dict[int, Kind]:
+    """The columns that hold values, judged from the later rows, which are past any titles."""
+    valued = [row for row in kinds if any(kind in _VALUES for kind in row)]
+    usual: dict[int, Kind] = {}
+    later = valued[len(valued) // 2 :]
+    for index, column in enumerate(itertools.zip_longest(*later, fillvalue="blank")):
+        counts = Counter(column)
+        kind: Kind = "clock" if counts["clock"] > counts["number"] else "number"
+        if counts[kind] and counts[kind] >= counts["text"]:
+            usual[index] = kind
+    return usual
+
+
+def _first_data_row(rows: list[Row], kinds: list[list[Kind]], usual: dict[int, Kind]) -> int:
+    """Values above a header, such as a date or a sample rate, are not yet the data."""
+    start, count, headers = None, 0, []
+    for index, row in enumerate(kinds):
+        found = [row[i] if i < len(row) else "blank" for i in usual]
+        fits = [kind == wanted for kind, wanted in zip(found, usual.values(), strict=True)]
+        if not any(fits) and found.count("text") > len(found) / 2:
+            later = sum(any(kind in _VALUES for kind in row) for row in kinds[index:])
+            if rows[index][1] not in headers and count <= later + 2 and later and count < 40:
+                start, count = None, 0
+            headers.append(rows[index][1])
+        elif start is not None:
+            count += 1
+        elif any(fits) and _begins_data(found, fits):
+            start, count = index, 1
+    if start is None:
+        return next(i for i, row in enumerate(kinds) if any(kind in _VALUES for kind in row))
+    return start
+
+
+def _begins_data(found: list[str], fits: list[bool]) -> bool:
+    misfits = [
+        not fit and kind not in ("blank", "missing") for kind, fit in zip(found, fits, strict=True)
+    ]
+    return not misfits[0] and sum(misfits) <= len(found) / 2
+
+
+def _spans(cells: list[str], usual: dict[int, Kind], width: int) -> bool:
+    """Whether a row is wide enough to be part of the header, where a title fills one cell."""
+    over_values = sum(bool(cells[i]) for i in usual if i < len(cells))
+    count = sum(map(bool, cells))
+    if count == 1 and width > 1:
+        return not cells[0] and over_values == 1 and width == 2
+    return over_values >= min(len(usual) / 2, 2)
+
+
+def _with_header(rows: list[list[str]], data: Iterator[Row]) -> Layout:
+    def is_units(cells: list[str]) -> bool:
+        filled = [cell for cell in cells if cell]
+        return sum(map(looks_like_unit, filled)) >= len(filled) / 2
+
+    def is_names(cells: list[str]) -> bool:
+        filled = [cell for cell in cells if cell]
+        return not is_units(cells) and len(set(filled)) > len(filled) / 2
+
+    if not rows:
+        return Layout([], [], data)
+    # The fullest row; of equals, the nearest to the data. Settings above a header fill two cells.
+    named = [cells for cells in rows if is_names(cells)] or rows[:1]
+    names = max(reversed(named), key=lambda cells: sum(kind_of(c) == "text" for c in cells))
+    below = rows[max(i for i, cells in enumerate(rows) if cells is names) + 1 :]
+    units = next((cells for cells in below if is_units(cells)), [])
+    return Layout(names, units, data, [cells for cells in rows if cells not in (names, units)])
+
+
+def _data_rows(
+    rows: Iterator[Row], first: list[str], usual: dict[int, Kind], above: list[list[str]]
+) -> Iterator[Row]:
+    """Without comments, repeated headers, and notes or totals where the first value should be."""
+    lead = next(i for i, cell in enumerate(first) if cell or i in usual)
+    headers = {tuple(cells) for cells in above}
+    for row in rows:
+        cells = row[1]
+        opening = cells[lead] if lead < len(cells) else ""
+        if opening[:1].isdigit() and (lead == 0 or not cells[0]):
+            yield row
+        elif not _is_comment(cells) and tuple(cells) not in headers:
+            worded = lead in usual and kind_of(opening) == "text"
+            alone = len(usual) > 1 and not any(kind_of(cell) in _VALUES for cell in cells)
+            if not (worded and (alone or folded(opening).startswith(_SUMMARIES))):
+                yield row
