@@ -24,7 +24,7 @@ def _lab(title: str, flow: dict[str, Any], **fields: Any) -> Scene:
     keys = {"fluid": {"name": "air"}, "flow": flow}
     lab = Scene("gas-step", title, tests=({"air": 1.0},), keys=keys, **fields)
     h = lab.map(lab.h)
-    air_k = float(np.clip(round(14 + 1600 / np.sqrt(h.min() * h.max())), 20, 50))
+    air_k = float(np.clip(round(14 + 2700 / np.sqrt(h.min() * h.max())), 20, 55))
     # A rough fit to the time at which a thick wall is well past the colour
     share = (lab.peaks_c[0] + lab.band_k - lab.initial_c) / air_k
     slowest_s = (lab.effusivity / h.min() * 0.8 * share / (1 - share)) ** 2
