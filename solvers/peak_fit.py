@@ -8,6 +8,7 @@ RING_SCALE = 256.0  # bins are stored as 8.8 fixed point
 WORK_SHAPE = (12, 128)
 _WINDOW = 0.55  # the fit takes the bins above this share of the peak's height
 _SHARED_LEVELS = 0.7  # error that neighbouring frames share, so that averaging does not remove it
+_LONGEST_GAP = 0.15  # of the time: a top that fell in a longer gap of frames gets none
 _SHAPE_ERROR = 0.02  # of the window's half-width: a polynomial is not the crystal's true curve
 
 
@@ -47,8 +48,7 @@ def fit_top(
         work[2, i] = 1 / (noise**2 / bin_frames[slot] + _SHARED_LEVELS**2)
     at = top_bin - first
     widest_s = max(-work[0, at - 1], work[0, min(at + 1, n - 1)]) * half_s
-    usual_s = frame_s * bin_frames[top_bin % size]
-    if widest_s > max(4.5 * frame_s, 2.5 * usual_s, 0.8 * half_s):  # the top fell in a gap
+    if widest_s > max(4.5 * frame_s, _LONGEST_GAP * centre_s):
         return np.nan, np.nan, top
 
     degree = 2 if n < 4 else 3 if n < 7 else 4

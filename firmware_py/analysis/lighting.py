@@ -22,7 +22,7 @@ class LightMeter:
     def checks(self, peaks_s: np.ndarray) -> list[Check]:
         """`peaks_s` is over (slots, pixels)."""
         levels, time_s = np.array(self._levels), np.array(self._time_s)[:, None]
-        change = levels / np.maximum(levels[0], 10) - (levels[0] / np.maximum(levels[0], 10))
+        change = (levels - levels[0]) / np.maximum(levels[0], 10)
         peaks_s = peaks_s[:, None, self._where]
         long_before = time_s < 0.4 * peaks_s[0]
         between = ~(np.abs(time_s / peaks_s - 1) < 0.4).any(axis=0)
@@ -46,8 +46,13 @@ class LightMeter:
 
 
 def _row_medians(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    """The median of each row's counted values; 0 where they are too few to trust."""
+    """The size of the median of each row's counted values, less what noise could explain."""
     counts = counted.sum(axis=1)
     ordered = np.sort(np.where(counted, values, np.inf), axis=1)
-    middle = ordered[np.arange(len(values)), np.minimum(counts // 2, values.shape[1] - 1)]
-    return np.where(counts >= max(20, values.shape[1] // 20), middle, 0)
+    reach = 2 * np.sqrt(counts)  # four standard errors of the median's rank
+    low, high = (
+        ordered[np.arange(len(values)), np.clip(rank, 0, values.shape[1] - 1).astype(int)]
+        for rank in (counts / 2 - reach, counts / 2 + reach)
+    )
+    enough = counts >= max(25, values.shape[1] // 20)
+    return np.where(enough, np.maximum(np.maximum(low, -high), 0), 0)

@@ -18,6 +18,7 @@ class Method:
     choose_when: str
     needs: str
     limit: str
+    equation: str
     unknowns: tuple[str, ...]
     heater: Literal["air", "foil"] | None  # what the box switches
     programme: Programme
@@ -51,6 +52,7 @@ _ROWS = (
         choose_when="you can heat or cool the flow quickly",
         needs="a gas probe; the crystal's temperature",
         limit="the crystal must lie between the wall's and the gas's temperatures",
+        equation="T − Ti = ∫ F(h, t − τ) dTgas(τ)",
         unknowns=("h",),
         heater="air",
         programme="step",
@@ -63,6 +65,7 @@ _ROWS = (
         choose_when="the flow cannot be heated",
         needs="an even foil and its flux; the crystal's temperature",
         limit="the colour must come well before the wall is steady",
+        equation="T − Ti = ∫ F(h, t − τ) d[γ·(Tgas − Ti) + q/h]; γ = 1 without entrainment",
         unknowns=("h",),
         heater="foil",
         programme="step",
@@ -75,6 +78,7 @@ _ROWS = (
         choose_when="h spans a wide range, so that no one flux suits it all",
         needs="an even foil with a logged flux; the crystal's temperature",
         limit="the supply must follow a ramp",
+        equation="T − Ti = ∫ F(h, t − τ) d[γ·(Tgas − Ti) + q/h]; γ = 1 without entrainment",
         unknowns=("h",),
         heater="foil",
         programme="ramp",
@@ -87,6 +91,7 @@ _ROWS = (
         choose_when="the foil is uneven or the crystal is not calibrated",
         needs="the ratio of the two fluxes and the time of the change",
         limit="gas at the wall's starting temperature; each pixel must pass the colour and return",
+        equation="F(h, t₁) = F(h, t₂) − (1 − ε)·F(h, t₂ − tu)",
         unknowns=("h",),
         heater="foil",
         programme="two-stage",
@@ -100,6 +105,7 @@ _ROWS = (
         choose_when="a coolant mixes with the main flow",
         needs="gas and coolant probes; two tests, or one with several crystals",
         limit="the events must differ enough to separate h from η",
+        equation="T − Ti = ∫ F(h, t − τ) d[η·Tcoolant + (1 − η)·Tgas + q/h]",
         unknowns=("h", "eta"),
         heater="air",
         programme="series",
@@ -112,6 +118,7 @@ _ROWS = (
         choose_when="the wall's effusivity is your largest uncertainty",
         needs="a foil between two equal blocks; its power; the crystal's temperature",
         limit="blocks thick enough to stay cold behind",
+        equation="e = q·√(t/π)/(T − Ti), superposed where q changes",
         unknowns=("effusivity",),
         heater="foil",
         programme="step",
@@ -124,6 +131,7 @@ _ROWS = (
         choose_when="the flow can run for minutes over a foil",
         needs="a wide-band calibration; the flux; the losses",
         limit="the wall must stay inside the calibrated band",
+        equation="h = (q − εσ(T⁴ − Tamb⁴) − Uback·(T − Tamb))/(T − Tgas)",
         unknowns=("h", "temperature"),
         heater="foil",
         programme="steady",
@@ -136,6 +144,7 @@ _ROWS = (
         choose_when="a thin wall can lie on a stirred bath",
         needs="a wide-band calibration; the wall's conductivity and thickness",
         limit="h within a few times k/L",
+        equation="h = (k/L)·(Tbath − T)/(T − Tgas)",
         unknowns=("h", "temperature"),
         heater=None,
         programme="steady",
@@ -148,6 +157,7 @@ _ROWS = (
         choose_when="you have a foil and only a narrow band",
         needs="a steady picture at each flux; the crystal's temperature",
         limit="no answer outside the first and last contours",
+        equation="h = qnet/(Tcrystal − Tgas), at the flux that turns the pixel green",
         unknowns=("h",),
         heater="foil",
         programme="staircase",
@@ -160,6 +170,7 @@ _ROWS = (
         choose_when="you want the temperature of a surface, not h",
         needs="a calibration",
         limit="only the calibrated band; not a medical device",
+        equation="T = calibration(hue)",
         unknowns=("temperature",),
         heater=None,
         programme="watch",
@@ -172,6 +183,7 @@ _ROWS = (
         choose_when="you want temperature and velocity inside a liquid",
         needs="a light sheet; a calibration of the tracers; the frame rate",
         limit="steady flow, and shifts under a quarter of the first window",
+        equation="T = calibration(hue); (u, v) = the tracers' shift over the time between frames",
         unknowns=("temperature", "u", "v"),
         heater=None,
         programme="watch",
@@ -184,6 +196,7 @@ _ROWS = (
         choose_when="the channel is too small for paint",
         needs="dye calibrations before and after; wall and bulk temperatures",
         limit="the thermal layer must span several pixels",
+        equation="h = −k·(∂T/∂y at the wall)/(Twall − Tbulk)",
         unknowns=("h", "temperature"),
         heater=None,
         programme="watch",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from firmware_py.analysis.job import Job, Progress, no_progress
 from firmware_py.analysis.methods import METHODS, Method
-from firmware_py.analysis.summary import complete
+from firmware_py.analysis.summary import check_inputs, complete
 from firmware_py.records.experiment import Experiment
 from firmware_py.records.result import Result
 
@@ -29,7 +29,9 @@ def analyze_experiment(
     """Reduce an experiment. `sightings` are its events, where they were found live."""
     job = Job(experiment, progress, sightings)
     with job.timed("total"):
-        result = method_of(experiment).reduce(job)
+        method = method_of(experiment)
+        check_inputs(experiment)
+        result = method.reduce(job)
         complete(result, experiment)
     result.summary["timing_s"] = job.timing_s
     return result

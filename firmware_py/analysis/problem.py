@@ -25,6 +25,8 @@ from solvers.walls import WallModel
 Z95 = 1.96
 _FINE, _COARSE = 0.015, 0.1  # spacing of table times: for the answer, and for its derivatives
 _CURVE_POINTS = 8192
+# The variance that a pixel's events share: its paint, and its place in a codec's block.
+_SHARED_NOISE = 0.5
 
 
 @dataclass(frozen=True)
@@ -186,7 +188,7 @@ def _solve_each_pixel(problem: Problem, uncertainty: bool) -> Solution:
     fit = fit_events(seen, problem.share_range)
     values = value_of(fit.node)
     per_node = values * LN_STEP
-    sigma_k = np.nan_to_num(fit.rate_k_s * seen.sigma_s)
+    sigma_k = np.nan_to_num(np.abs(fit.rate_k_s) * seen.sigma_s)
     mixed = seen.table.shape[0] == 2
     del seen
 
@@ -198,12 +200,12 @@ def _solve_each_pixel(problem: Problem, uncertainty: bool) -> Solution:
         share=as_map(fit.share) if mixed else None,
         flags=fit.flags.reshape(problem.shape),
         misfit_k=as_map(np.abs(fit.misfit_k).max(axis=0)),
-        noise_u95=as_map(Z95 * per_node * np.linalg.norm(fit.node_gain * sigma_k, axis=0)),
+        noise_u95=as_map(per_node * _noise_u95(fit.node_gain * sigma_k)),
     )
     solution.gain = (fit.node_gain * per_node.astype(np.float32)).reshape(-1, *problem.shape)
     if mixed:
         solution.share_gain = fit.share_gain.reshape(-1, *problem.shape)
-        solution.share_noise_u95 = as_map(Z95 * np.linalg.norm(fit.share_gain * sigma_k, axis=0))
+        solution.share_noise_u95 = as_map(_noise_u95(fit.share_gain * sigma_k))
         # Events that nearly repeat each other turn the smallest error into any h at all.
         wobble = Z95 * LN_STEP * np.linalg.norm(fit.node_gain * np.hypot(sigma_k, FLOOR_K), axis=0)
         solution.flags[as_map(wobble) > 0.2] |= FLAG_DTYPE(Flag.INSEPARABLE)
@@ -212,6 +214,12 @@ def _solve_each_pixel(problem: Problem, uncertainty: bool) -> Solution:
         if mixed:
             solution.share_shifts[key] = as_map((fit.share_gain * gap_k).sum(axis=0))
     return solution
+
+
+def _noise_u95(effects: np.ndarray) -> np.ndarray:
+    """Combine what each event's noise does to an unknown, over (events, pixels)."""
+    own, shared = np.square(effects).sum(axis=0), np.square(effects.sum(axis=0))
+    return Z95 * np.sqrt((1 - _SHARED_NOISE) * own + _SHARED_NOISE * shared)
 
 
 def _gaps_k(problem: Problem, fit: Fit) -> dict[str, np.ndarray]:

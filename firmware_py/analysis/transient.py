@@ -1,6 +1,7 @@
 """Every transient method: read the drives, watch the frames, solve on the one forward model."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from firmware_py.analysis.playback import open_recording, watch_recording
 from firmware_py.analysis.problem import Problem, Solution, Test, Variant, withhold
 from firmware_py.analysis.readings import Readings, read_readings
 from firmware_py.analysis.wall_model import wall_model, wall_variants
+from firmware_py.analysis.warm_up import warm_up_solver
 from firmware_py.analysis.watching import Sighting
 from firmware_py.records.experiment import Experiment
 from firmware_py.records.result import Result, Variable
@@ -163,7 +165,9 @@ def _watch_files(job: Job) -> list[Sighting]:
 
         return watch_recording(experiment, recording, sources[number], progress)
 
-    return [watch(*numbered) for numbered in enumerate(experiment.recording)]
+    with ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(warm_up_solver)
+        return [watch(*numbered) for numbered in enumerate(experiment.recording)]
 
 
 def _require_one_size(experiment: Experiment, shapes: list[tuple[int, ...]]) -> None:

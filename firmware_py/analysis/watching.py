@@ -13,10 +13,11 @@ from firmware_py.records.sections.recording import Recording
 from solvers.binning import Binner
 from solvers.flags import FLAG_DTYPE, Flag
 from solvers.peaks import PeakFinder, clear_peaks
+from solvers.roughness import with_roughness
 
 _FRAMES_AT_REST = 16  # kept from before the start, for each pixel's floor and the camera's noise
 _FRAMES_FOR_NOISE = 6
-_FAINT = 0.25  # of the picture's usual peak; colour bleeding over from a neighbour is fainter
+_FAINT = 0.35  # of the picture's usual peak; colour bleeding over from a neighbour is fainter
 
 
 @dataclass
@@ -118,6 +119,8 @@ class Watcher:
         flags = np.where(self._wall, flags, Flag.MASKED).astype(FLAG_DTYPE)
         spoilt = (flags & FLAG_DTYPE(Flag.MASKED | Flag.GLARE)) > 0
         time_s[:, spoilt] = np.nan
+        for slot in np.flatnonzero(np.isfinite(time_s).any(axis=(1, 2))):
+            sigma_s[slot] = with_roughness(time_s[slot], sigma_s[slot])
         return Sighting(
             time_s=time_s,
             sigma_s=sigma_s,

@@ -38,6 +38,8 @@ class Uncertainty(Table):
     """Of the flow rate or Reynolds number, for St and Nu/Nu₀."""
     wall_position_px: NonNegativeFloat = 0.0
     """Of the place of the wall's face in PLIF pictures."""
+    bleaching_pct: NonNegativeFloat = 0.0
+    """Of when a PLIF test lay between its calibrations, as a share of the time between them."""
 
     def assumed(self, keys: set[str]) -> dict[str, float]:
         """Those of `keys` that the user left out, with the typical values that stand in."""
