@@ -1,0 +1,154 @@
+"""From pictures at known temperatures to a calibration."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_py.records.calibration import Calibration, CalibrationInfo, Source
+from firmware_py.records.experiment import Experiment
+from solvers import hue
+from solvers.colour_scale import ColourScale
+from solvers.green_peaks import green_peaks_c
+from solvers.hue_curve import HueCurve, Unusable, fit_hue_curve
+from solvers.pixel_curves import PixelFit, one_curve, playing_pixels, scatter_counts
+
+
+class Shot(NamedTuple):
+    """The mean of some frames, all of one temperature."""
+
+    temperature_c: float
+    rgb: np.ndarray
+    count: int
+    cooling: bool = False
+
+
+Shots = Callable[[], Iterator[Shot]]  # read twice, so that they need not be held in memory
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A sample of the crystal's pixels in every shot, sorted by temperature."""
+
+    shot: np.ndarray  # the number of each shot, in the order of reading
+    temperature_c: np.ndarray
+    counts: np.ndarray
+    cooling: np.ndarray
+    samples: np.ndarray  # (shots, pixels, 3)
+    picture_shape: tuple[int, int]
+    notes: list[str]
+
+    def only(self, chosen: np.ndarray) -> "Survey":
+        arrays = ("shot", "temperature_c", "counts", "cooling", "samples")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in arrays})
+
+
+def survey(shots: Shots, sample_size: int) -> Survey:
+    rows, shape = [], (0, 0)
+    for shot in shots():
+        shape = shot.rgb.shape[:2]
+        stride = math.ceil(math.sqrt(math.prod(shape) / sample_size))
+        sample = shot.rgb[stride // 2 :: stride, stride // 2 :: stride]
+        sample = sample if sample.size else shot.rgb
+        rows.append(shot._replace(rgb=np.array(sample, np.float32).reshape(-1, 3)))
+    temperature_c, samples, counts, cooling = map(np.array, zip(*rows, strict=True))
+    clipped = (samples.max(axis=2) >= hue.GLARE_LEVEL).any(axis=0)
+    playing = playing_pixels(samples)
+    notes = glare_notes(
+        float(clipped.mean()), float(np.mean(clipped[playing])) if playing.any() else 0
+    )
+    sound = playing & ~clipped if playing.any() else ~clipped
+    everything = Survey(
+        np.arange(len(rows)), temperature_c, counts, cooling, samples[:, sound], shape, notes
+    )
+    return everything.only(np.argsort(temperature_c, kind="stable"))
+
+
+def glare_notes(share_of_picture: float, share_of_crystal: float) -> list[str]:
+    share = max(share_of_picture, share_of_crystal)
+    if share > 0.8:
+        raise Unusable(
+            f"glare saturates the camera over {share:.0%} of the surface. Shorten the exposure, "
+            "or move the lamp so that it is not mirrored."
+        )
+    note = f"Glare saturates {100 * share_of_picture:.2g} % of the picture, which is left out."
+    return [note] if share_of_picture else []
+
+
+def fit_curve(experiment: Experiment, temperature_c: np.ndarray, rgb: np.ndarray) -> HueCurve:
+    crystal = experiment.crystal
+    return fit_hue_curve(
+        temperature_c, rgb, hsv=crystal.hue == "hsv", polynomial=crystal.fit == "polynomial"
+    )
+
+
+def uniform_calibration(
+    experiment: Experiment, source: Source, seen: Survey, shots: Shots | None
+) -> Calibration:
+    """A curve for each pixel of `shots`, or without them one curve."""
+    hsv, mean_rgb = experiment.crystal.hue == "hsv", seen.samples.mean(axis=1, dtype=float)
+
+    def scale_of(curve: HueCurve) -> ColourScale:
+        used = seen.only(curve.used)
+        if shots is None:
+            return one_curve(curve, hsv, scatter_counts(used.samples, mean_rgb[curve.used]))
+        fit = PixelFit(
+            curve, used.temperature_c, used.counts, used.samples, seen.picture_shape, hsv
+        )
+        point_of = {number: point for point, number in enumerate(used.shot)}
+        for number, shot in enumerate(shots()):
+            if number in point_of:
+                fit.add(point_of[number], shot.rgb)
+        return fit.scale()
+
+    return assembled(
+        experiment, source, seen.temperature_c, mean_rgb, seen.picture_shape, seen.notes, scale_of
+    )
+
+
+def assembled(
+    experiment: Experiment,
+    source: Source,
+    temperature_c: np.ndarray,
+    rgb: np.ndarray,
+    picture_shape: tuple[int, ...],
+    notes: list[str],
+    scale_of: Callable[[HueCurve], ColourScale],
+    widest_peak_k: float = np.inf,
+) -> Calibration:
+    """The calibration of mean colours at sorted temperatures: peak green, a hue curve, or both."""
+    info = CalibrationInfo(
+        source=source,
+        simulated=experiment.simulated,
+        hue_model=experiment.crystal.hue,
+        fit=experiment.crystal.fit,
+        points=len(temperature_c),
+        picture_size=(picture_shape[1], picture_shape[0]),
+        camera=experiment.crystal.camera,
+    )
+    points = np.column_stack([temperature_c, rgb, np.zeros(len(rgb))])
+    try:
+        curve = fit_curve(experiment, temperature_c, rgb)
+    except Unusable as problem:
+        peaks_c = green_peaks_c(temperature_c, rgb[:, 1], widest_peak_k)
+        # One peak whose hues make no sense is more likely a mistake than a crystal.
+        if len(peaks_c) < 2:
+            raise
+        found = {"peak_green_c": peaks_c, "notes": [*notes, f"No hue curve: {problem}"]}
+        return Calibration(info.model_copy(update=found), None, points)
+    scale = scale_of(curve)
+    points[curve.used, 4] = 1
+    sound = np.delete(points, curve.strays, axis=0)
+    chroma = np.interp(scale.temperature_c, temperature_c, np.abs(hue.chroma_vector(rgb)))
+    slope = np.maximum(np.gradient(scale.hue_deg, scale.temperature_c), 1e-9)
+    fitted = {
+        "per_pixel": scale.per_pixel,
+        "range_c": (float(scale.temperature_c[0]), float(scale.temperature_c[-1])),
+        "error_k": curve.error_k,
+        "pixel_error_k": float(np.median(np.degrees(scale.curve_noise / chroma) / slope)),
+        "peak_green_c": green_peaks_c(sound[:, 0], sound[:, 2], widest_peak_k),
+        "notes": notes + curve.notes,
+    }
+    return Calibration(info.model_copy(update=fitted), scale, points)

@@ -1,0 +1,132 @@
+"""A map of h from pictures of one narrow band at several steady fluxes.
+
+Where picture j shows peak green, h is that flux's level. A pixel a little redder or bluer lies off
+the level by an amount that depends on its hue alone. That dependence and a smooth surface of log h
+are fitted together, so every coloured pixel places the contours, to a fraction of a pixel.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from solvers import hue
+from solvers.flags import FLAG_DTYPE, Flag
+from solvers.hue_curve import Unusable
+from solvers.splines import fit_spline
+from solvers.surfaces import Surface
+
+_WINDOW_DEG = (25.0, 210.0)  # orange to blue-green: beyond, the hue stands still
+_LEAST_PIXELS = 8
+_MOST_POINTS = 150_000
+_THIRD_ORDER = {1: 1e-7, 2: 3e-4, 3: 0.01}
+_SECOND_ORDER = {1: 1e-7, 2: 0.01}
+
+
+@dataclass(frozen=True)
+class IsothermMap:
+    log_h: np.ndarray  # NaN where `flags` gives a reason
+    sigma: np.ndarray  # s.d. of log h, from noise and interpolation
+    flags: np.ndarray
+    shown: np.ndarray  # which pictures hold a contour
+
+
+def isotherm_map(
+    pictures: list[np.ndarray], log_levels: np.ndarray, per_kelvin: np.ndarray, wall: np.ndarray
+) -> IsothermMap:
+    """Pictures (h, w, 3) by rising level; `per_kelvin` is |d log h / dT| of each."""
+    clipped = np.array([picture.max(axis=2) >= hue.GLARE_LEVEL for picture in pictures])
+    tint = _crystal_chroma(pictures, wall)
+    strength = np.where(clipped | ~wall, 0, np.abs(tint))
+    noise = max(hue.picture_noise(picture) for picture in pictures)
+    vivid = np.percentile(strength.max(axis=0)[wall], 99.5)
+    coloured = strength > max(0.25 * vivid, 6 * noise, hue.LEAST_CHROMA)
+    hue_deg = np.angle(tint, deg=True) % 360
+    banded = coloured & (hue_deg > _WINDOW_DEG[0]) & (hue_deg < _WINDOW_DEG[1])
+    # What has the same colour at most fluxes is not the crystal.
+    steady = (
+        np.abs(tint - np.median(tint.real, 0) - 1j * np.median(tint.imag, 0)).max(axis=0)
+        < 0.15 * vivid
+    )
+    coloured &= ~steady
+    banded &= ~steady
+    shown = banded.sum(axis=(1, 2)) >= _LEAST_PIXELS
+    if len(np.unique(log_levels[shown])) < 2:
+        raise Unusable(
+            f"the colour play shows at {shown.sum()} of the fluxes, and a map needs two or more "
+            "different ones. Choose fluxes that bring the wall to the crystal's temperature."
+        )
+    banded[~shown] = False
+
+    picture, rows, columns = (i[:: 1 + banded.sum() // _MOST_POINTS] for i in np.nonzero(banded))
+    hues = hue_deg[picture, rows, columns]
+    green = np.array([p[..., 1] for p in pictures])[picture, rows, columns]
+    off_peak = (hues - _peak_hue_deg(hues, green)) / 90
+    terms = off_peak[:, None] ** np.arange(1, 6) * (per_kelvin / per_kelvin.mean())[picture, None]
+    surface, levels = Surface(wall.shape, rows, columns, terms), log_levels[picture]
+    weights = (strength[picture, rows, columns] / vivid) ** 2
+    limper, residual = surface.fit(levels, weights, _SECOND_ORDER)
+    scatter = 1.48 * np.median(np.abs(residual)) + 1e-6
+    weights /= 1 + (residual / (4 * scatter)) ** 2
+    log_h, _ = surface.fit(levels, weights, _THIRD_ORDER)
+
+    flags = _flags(log_h, log_levels, shown, coloured, wall)
+    flags[~banded.any(axis=0) & (flags == 0)] = Flag.INTERPOLATED
+    flags[wall & (clipped.mean(axis=0) >= 0.5)] = Flag.GLARE
+    answered = (flags == 0) | (flags == Flag.INTERPOLATED)
+    # Two ways to fill the gaps differ by about as much as the better one errs.
+    filling = ndimage.gaussian_filter(
+        np.where(answered, log_h - limper, 0) ** 2, 2 * surface.cell_px
+    )
+    sigma = np.sqrt(filling + scatter**2)
+    return IsothermMap(
+        np.where(answered, log_h, np.nan), np.where(answered, sigma, np.nan), flags, shown
+    )
+
+
+def _crystal_chroma(pictures: list[np.ndarray], wall: np.ndarray) -> np.ndarray:
+    """Each picture's chroma, less the tint that the lamp gives to the colourless wall."""
+    chroma = np.array([hue.chroma_vector(picture) for picture in pictures], np.complex64)
+    intensity = np.array([picture.mean(axis=2) for picture in pictures])
+    dimmest = np.argmin(intensity, axis=0)[None]
+    backing = np.take_along_axis(intensity, dimmest, 0)[0]
+    tints = (np.take_along_axis(chroma, dimmest, 0)[0] / np.maximum(backing, 1))[wall]
+    palest = tints[np.abs(tints) <= np.percentile(np.abs(tints), 60)]
+    return chroma - backing * np.complex64(np.median(palest.real) + 1j * np.median(palest.imag))
+
+
+def _peak_hue_deg(hues: np.ndarray, green: np.ndarray) -> float:
+    """The hue at which the band is greenest."""
+    groups = np.array_split(np.argsort(hues), int(np.clip(len(hues) // 30, 8, 40)))
+    group_deg = np.array([hues[group].mean() for group in groups], float)
+    group_green = np.array([green[group].mean() for group in groups], float)
+    if np.ptp(group_deg) < 60:
+        raise Unusable(
+            "the pictures show only part of the colour play. Take a wider range of flux."
+        )
+    fine_deg = np.linspace(group_deg[0], group_deg[-1], 500)
+    return float(fine_deg[np.argmax(fit_spline(group_deg, group_green)(fine_deg))])
+
+
+def _flags(
+    log_h: np.ndarray,
+    log_levels: np.ndarray,
+    shown: np.ndarray,
+    coloured: np.ndarray,
+    wall: np.ndarray,
+) -> np.ndarray:
+    """Where the surface is no answer: beyond the contours, or on wall that has no crystal."""
+    beyond = (log_h < log_levels[shown].min()) | (log_h > log_levels[shown].max())
+    above_level = (log_levels[:, None, None] - log_h).astype(np.float32)
+    low, high = (
+        np.percentile(above_level[coloured & ~beyond], [10, 80]) if not beyond.all() else (0, 0)
+    )
+    expected = ((above_level > low) & (above_level < high)).any(axis=0)
+    blank = wall & ~coloured.any(axis=0)
+    # A blank stretch is a gap between contours only if little of it should have shown colour.
+    stretches, _ = ndimage.label(blank)
+    misplaced = np.bincount(stretches.ravel(), (expected | beyond).ravel())
+    unexplained = misplaced > 0.3 * np.bincount(stretches.ravel())
+    bare = blank & (expected | unexplained[stretches])
+    reasons = [Flag.MASKED, Flag.OUT_OF_RANGE, Flag.NO_COLOUR_PLAY]
+    return np.select([~wall, beyond, bare], reasons, 0).astype(FLAG_DTYPE)
