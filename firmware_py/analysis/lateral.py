@@ -1,0 +1,219 @@
+"""Conduction along a flat or ribbed wall: what detail of h to resolve, and at what cost in noise.
+
+The wall blurs h over the distance that heat spreads, ℓ = √(αt). Undoing the blur multiplies a
+wave of wavenumber k, and its noise, by about k·ℓ. So the 3-D wall is given only the waves below a
+cut-off; finer ones stay as the 1-D model saw them.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from firmware_py.analysis.problem import Problem, Test
+from firmware_py.records.experiment import Experiment
+from firmware_py.records.sections.wall import Rib
+from solvers.response import History
+from solvers.smoothing import filled, filtered, wavenumbers
+from solvers.solid import Face, Solid
+from solvers.solid_mesh import Bar, centres_m
+from solvers.tables import Drive
+from solvers.walls import WallModel
+
+_MOST_GAIN = 12.0  # the iteration slows as the gain rises
+_NOISE_ALLOWED = 0.01  # standard deviation of ln h that the sharpening may add
+_SHARED_NOISE_PX = 0.8  # a codec's errors are alike over a Gaussian about this wide
+_MOST_RIB_CELLS = 120_000  # a ribbed wall has several times the layers of a flat one
+_LEAST_RIB_CELLS = 4  # across a rib
+
+
+def bars_of(ribs: Sequence[Rib]) -> list[Bar]:
+    def point_m(rib: Rib, end_mm: tuple[float, float], number: int) -> tuple[float, float]:
+        step_x, step_y = rib.pitch_mm or (0.0, 0.0)
+        return (end_mm[0] + number * step_x) / 1e3, (end_mm[1] + number * step_y) / 1e3
+
+    return [
+        Bar(
+            point_m(rib, rib.from_mm, number),
+            point_m(rib, rib.to_mm, number),
+            rib.width_mm / 1e3,
+            rib.height_mm / 1e3,
+            rib.side_h_ratio,
+        )
+        for rib in ribs
+        for number in range(rib.count)
+    ]
+
+
+class Lateral:
+    """A state is an array over (field, y, x): ln h, and then the share if there is one."""
+
+    def __init__(
+        self, experiment: Experiment, problem: Problem, h: np.ndarray, noise: np.ndarray
+    ) -> None:
+        """`h` is the 1-D map, and `noise` the standard deviation of its logarithm."""
+        self._wall, self._shape = problem.wall, (problem.shape[0], problem.shape[1])
+        self._pixel_m = problem.mm_per_pixel / 1e3
+        self._size_m = self._shape[0] * self._pixel_m, self._shape[1] * self._pixel_m
+        self._bars = bars_of(experiment.wall.rib)
+        known = np.isfinite(h)
+        times_s = np.concatenate([test.time_s for test in problem.tests])
+        seen_s = times_s[np.isfinite(times_s) & known]
+        self._span_s = float(np.percentile(seen_s, 5)), 1.01 * float(np.nanmax(times_s))
+        last_s = np.where(known, np.fmax.reduce(times_s), np.nan)
+        self._slow = float(np.nanpercentile(h, 20)), float(np.nanpercentile(last_s, 80))
+        self._waves = wavenumbers(self._shape, self._size_m)
+        self.cut_off = self._choose_cut_off(float(np.median(noise[known])))
+
+        middle = np.array(0.7 * min(self.cut_off, math.pi / self._pixel_m))
+        own = self._blur(middle, filled(h, known), filled(last_s, known))
+        self._strength = ((own - 1) / (self._blur(middle, *self._slow) - 1)).clip(0, 3)
+        self._extra_gain = self._gain(self._waves, self.cut_off) - 1
+
+        self.cell_m = self._choose_cell_m()
+        self.level, self.astride = self._levels(experiment)
+
+    def ratios(
+        self,
+        wall: WallModel,
+        tests: Sequence[Test],
+        state: np.ndarray,
+        known: np.ndarray,
+        *,
+        rough: bool,
+        hole_step: float,
+        side_scale: float,
+    ) -> list[np.ndarray]:
+        """For each test, the 1-D rise over the 3-D rise at each event."""
+        solid = self._rough_solid if rough else self._solid
+        passed = _passed(wavenumbers(solid.cells, self._size_m), self.cut_off)
+        faces = []
+        for here, (ln_h, *share) in self._faces(state, known):
+            ln_h = filtered(ln_h + hole_step * (here & ~known), passed)
+            faces.append(Face(np.exp(ln_h), filtered(*share, passed) if share else 0 * ln_h))
+        return [
+            solid.ratio(wall, faces, test.drive, test.time_s, self.level, side_scale)
+            for test in tests
+        ]
+
+    def sharpened(self, change: np.ndarray) -> np.ndarray:
+        """About what a change in the 1-D map becomes after correction. It guides the iteration."""
+        return change + self._strength * [filtered(field, self._extra_gain) for field in change]
+
+    def noise_gain(self) -> np.ndarray:
+        """How many times the correction multiplies each pixel's noise."""
+        mean, square = self._gain_moments(self.cut_off)
+        return np.sqrt(1 + 2 * self._strength * mean + self._strength**2 * square)
+
+    def unresolved(self, state: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """What a somewhat lower cut-off would lose: a measure of what this one loses."""
+        losing = 1 - self._gain(self._waves, 0.8 * self.cut_off) / (self._extra_gain + 1)
+        lost = np.zeros_like(state)
+        for here, whole in self._faces(state, known):
+            lost += here * self._strength * [filtered(field, losing) for field in whole]
+        return lost
+
+    def _faces(
+        self, state: np.ndarray, known: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+        """For each level, its pixels, and the state carried on from them across the whole map."""
+        for level in range(len({bar.height_m for bar in self._bars}) + 1):
+            here = self.level == level
+            source = known & here if (known & here).any() else known
+            yield here, [filled(field, source) for field in state]
+
+    @cached_property
+    def _solid(self) -> Solid:
+        return self._meshed(self.cell_m)
+
+    @cached_property
+    def _rough_solid(self) -> Solid:
+        """For the uncertainty, which needs differences only, and to a few per cent."""
+        small = math.prod(self._solid.cells) < _MOST_RIB_CELLS / 4
+        return self._solid if small else self._meshed(2 * self.cell_m)
+
+    def _meshed(self, cell_m: float) -> Solid:
+        rows, columns = (max(1, round(side_m / cell_m)) for side_m in self._size_m)
+        return Solid(self._wall, self._bars, (rows, columns), self._size_m, self._span_s)
+
+    def _blur(
+        self, waves: np.ndarray, h: np.ndarray | float, time_s: np.ndarray | float
+    ) -> np.ndarray:
+        """About how many times the wall weakens a wave of h: it acts as a faster change would."""
+        rate = np.asarray(1.2 / time_s)
+        faster = rate + self._wall.diffusivity_m2_s * waves**2
+        return (h + self._wall.admittance(faster)) / (h + self._wall.admittance(rate))
+
+    def _gain(self, waves: np.ndarray, cut_off: float) -> np.ndarray:
+        """From a wave in the 1-D map to the corrected map, where the wall is slow."""
+        return 1 / (1 - _passed(waves, cut_off) * (1 - 1 / self._blur(waves, *self._slow)))
+
+    def _gain_moments(self, cut_off: float) -> tuple[float, float]:
+        """The mean and the mean square of (gain − 1) over the noise's waves."""
+        waves = wavenumbers((96, 96), (96 * self._pixel_m, 96 * self._pixel_m))
+        power = np.exp(-((_SHARED_NOISE_PX * self._pixel_m * waves) ** 2))
+        extra = self._gain(waves, cut_off) - 1
+        return np.average(extra, weights=power), np.average(extra**2, weights=power)
+
+    def _choose_cut_off(self, noise: float) -> float:
+        cut_off = 1.5 * math.pi / self._pixel_m
+        waves = np.linspace(0, cut_off, 1000)
+        spread_m = math.sqrt(self._wall.diffusivity_m2_s * self._slow[1])
+        while cut_off * spread_m > 2 and (
+            self._gain(waves, cut_off).max() > _MOST_GAIN
+            or noise * math.sqrt(self._gain_moments(cut_off)[1]) > _NOISE_ALLOWED
+        ):
+            cut_off *= 0.95
+        return cut_off
+
+    def _choose_cell_m(self) -> float:
+        cell_m = 1 / self.cut_off
+        if not self._bars:
+            return cell_m if cell_m > 1.2 * self._pixel_m else self._pixel_m
+        narrowest_m = min(bar.width_m for bar in self._bars)
+        spread_m = math.sqrt(self._wall.diffusivity_m2_s * self._span_s[0])
+        wanted_m = min(max(cell_m, self._pixel_m), narrowest_m / 12, spread_m / 4)
+        affordable_m = math.sqrt(math.prod(self._size_m) / _MOST_RIB_CELLS)
+        return max(wanted_m, min(affordable_m, max(self._pixel_m, narrowest_m / 8)))
+
+    def _levels(self, experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
+        """Each pixel's level, and which pixels lie too close to a rib's side to belong to one."""
+        heights_m = sorted({bar.height_m for bar in self._bars}, reverse=True)
+        level = np.full(self._shape, len(heights_m), np.int64)
+        astride, x_m, y_m = np.zeros(self._shape, bool), *centres_m(self._shape, self._size_m)
+        for number, height_m in reversed(list(enumerate(heights_m))):
+            outside_m = np.full(self._shape, np.inf)
+            for bar in self._bars:
+                if bar.height_m == height_m:
+                    outside_m = np.minimum(outside_m, bar.outside_m(x_m, y_m))
+            level[outside_m < 0] = number
+            astride &= outside_m > 0
+            astride |= np.abs(outside_m) < 0.99 * max(self._pixel_m / 2, self.cell_m)
+        for bar in self._bars:
+            if bar.width_m < _LEAST_RIB_CELLS * self._pixel_m:
+                raise experiment.error(
+                    "[wall] rib",
+                    f"a rib {1e3 * bar.width_m:g} mm wide covers under {_LEAST_RIB_CELLS} pixels. "
+                    "Film it closer, or mask it.",
+                )
+        if self._bars and level.min() == len(heights_m):
+            height_mm, width_mm = (1e3 * side_m for side_m in self._size_m)
+            raise experiment.error(
+                "[wall] rib",
+                f"no rib lies on the map, which is {width_mm:g} × {height_mm:g} mm. Give from_mm "
+                "and to_mm in millimetres from its top left corner.",
+            )
+        return level, astride
+
+
+def _passed(waves: np.ndarray, cut_off: float) -> np.ndarray:
+    return 1 / (1 + (waves / cut_off) ** 6)
+
+
+def compile_kernels() -> None:
+    """Run the 3-D wall once, so that no real run waits for its kernels."""
+    wall, ones = WallModel("semi-infinite", 0.19, 580.0), np.ones((2, 2))
+    solid = Solid(wall, [], (2, 2), (1e-3, 1e-3), (1.0, 2.0))
+    drive = Drive((History.step(1),))
+    solid.ratio(wall, [Face(ones, ones)], drive, ones[None], np.zeros((2, 2), np.int64))
