@@ -1,6 +1,8 @@
 """The keys that say how pictures are read and which part of them is the wall."""
 
-from pydantic import PositiveFloat
+from typing import Annotated
+
+from pydantic import Field, PositiveFloat
 
 from firmware_py.records.toml_files import Table
 
@@ -14,10 +16,12 @@ class Image(Table):
     corners: tuple[Point, Point, Point, Point] | None = None
     """The wall's corners as [x, y] pixels, clockwise from top left. Squares up a tilted view."""
     size_mm: tuple[PositiveFloat, PositiveFloat] | None = None
-    """Width and height of the rectangle that `corners` marks."""
+    """Width and height of the rectangle that `corners` or `crop` marks."""
     mask: str | None = None
     """A picture the size of the frames: white is wall, black is left out."""
     stabilise: bool = False
-    """Undo shake and rotation of the picture."""
+    """Undo shake and rotation of the picture, back to the first frame."""
     reference_patch: Box | None = None
     """A box that never changes colour. Its brightness removes lamp flicker and drift."""
+    bits: Annotated[int, Field(ge=9, le=16)] = 16
+    """The bits that the camera fills, where it saves 10, 12 or 14 of them in 16-bit pictures."""
