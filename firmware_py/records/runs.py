@@ -55,7 +55,6 @@ class RunRecord(Table):
     lost_frames: int = 0
     warnings: list[dict[str, str]] = []
     settings: dict[str, Any] = {}
-    camera: dict[str, Any] = {}
     has_result: bool = False
     mean: dict[str, Any] | None = None
     truth: dict[str, Any] | None = None
@@ -85,6 +84,13 @@ class RunStore:
 
     def get(self, run_id: str) -> dict[str, Any]:
         return self._record(run_id).model_dump()
+
+    def newest(self) -> str | None:
+        return max(self._records.copy(), key=_number, default=None)
+
+    def is_running(self, run_id: str) -> bool:
+        record = self._records.get(run_id)
+        return record is not None and record.state == "running"
 
     def folder(self, run_id: str) -> Path:
         return self.root / self._record(run_id).id
@@ -133,6 +139,13 @@ class RunStore:
             self._records[run_id] = self._record(run_id).model_copy(update=fields)
             return self.get(run_id)
 
+    def mark_interrupted(self) -> None:
+        """For a box that is starting: whatever still claims to run was cut short."""
+        reason = "The box was killed or lost its power. What was recorded can still be analysed."
+        for record in self.list():
+            if record["state"] == "running":
+                self.end(record["id"], state="interrupted", reason=reason)
+
     def delete(self, run_id: str) -> None:
         with self.scratch() as waste, self._writing:
             if self._record(run_id).state == "running":
@@ -170,7 +183,7 @@ def read_record(folder: Path) -> RunRecord:
         newer = content["format_version"] > FORMAT_VERSION
     except (OSError, ValueError, LookupError, TypeError):
         raise InputError(
-            f"{path}: missing or damaged. Try `tlcrig analyze` on the folder, which needs no record."
+            f"{path}: missing or damaged. `tlcrig analyze` can still read the folder."
         ) from None
     if newer:
         raise InputError(

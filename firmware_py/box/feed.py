@@ -1,0 +1,131 @@
+"""Reading the probes and the camera without pause, for the guard, the page and the run."""
+
+import logging
+import math
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from firmware_py.control.guard import Guard
+from firmware_py.devices.protocols import CameraFrame, Devices, Sample
+
+HISTORY_S = 300.0
+_WAIT_S = 0.1
+_BROKEN_AFTER_S = 1.0
+_BACKLOG_FRAMES = 25
+logger = logging.getLogger(__name__)
+
+
+class Moment(NamedTuple):
+    sample: Sample
+    levels: Mapping[str, float]  # every output's duty
+
+
+@dataclass
+class Tap:
+    """Every frame and sample from now on, for one reader."""
+
+    frames: queue.Queue[CameraFrame] = field(default_factory=lambda: queue.Queue(_BACKLOG_FRAMES))
+    samples: list[Sample] = field(default_factory=list)
+
+
+class Feed:
+    """Two threads, so that a stuck camera never delays a sample, nor the reverse."""
+
+    def __init__(self, devices: Devices, guard: Guard) -> None:
+        self._devices, self._guard = devices, guard
+        self.sample: Sample | None = None
+        self.frame: tuple[int, CameraFrame] | None = None  # with its running number
+        self.heated_s = -math.inf  # when a heater was last on, on the rig's clock
+        self._sample_seen_s = self._frame_seen_s = time.monotonic()
+        self._history: deque[Moment] = deque()
+        self._tap: Tap | None = None
+        self._closing = threading.Event()
+        self._threads = [
+            threading.Thread(target=self._repeat, args=(step,), name=name, daemon=True)
+            for name, step in (("sensors", self._read_sample), ("camera", self._read_frame))
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def sample_age_s(self) -> float:
+        """In real seconds."""
+        return time.monotonic() - self._sample_seen_s
+
+    @property
+    def frame_age_s(self) -> float:
+        return time.monotonic() - self._frame_seen_s
+
+    def history(self, last_s: float = HISTORY_S) -> list[Moment]:
+        moments = list(self._history)
+        return [m for m in moments if m.sample.time_s >= moments[-1].sample.time_s - last_s]
+
+    def broken_probe(self, names: Iterable[str]) -> str | None:
+        """What is wrong with the first of these probes that has had no good reading lately."""
+        samples = [moment.sample for moment in self.history(_BROKEN_AFTER_S)]
+        for name in names:
+            if len(samples) > 2 and all(name in sample.faults for sample in samples):
+                return f"The {name} probe gives no reading ({samples[-1].faults[name]})."
+        return None
+
+    @contextmanager
+    def tap(self) -> Iterator[Tap]:
+        """A reader that falls behind holds up the camera, and then the guard cuts the heat."""
+        self._tap = Tap()
+        try:
+            yield self._tap
+        finally:
+            self._tap = None
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join(2.0)
+
+    def _repeat(self, step: Callable[[], None]) -> None:
+        """A driver's error leaves the readings stale, which the guard and the page both show."""
+        last_error = ""
+        while not self._closing.is_set():
+            try:
+                step()
+            except Exception as error:
+                if str(error) != last_error:
+                    logger.exception("A device could not be read")
+                last_error = str(error)
+                self._closing.wait(_WAIT_S)
+
+    def _read_sample(self) -> None:
+        sample = self._devices.sensors.read(_WAIT_S)
+        if sample is None:
+            return
+        self._guard.renew(sample, self.frame[1].time_s if self.frame else None)
+        repeated = self.sample is not None and sample.time_s <= self.sample.time_s
+        self.sample, self._sample_seen_s = sample, time.monotonic()
+        if repeated:
+            return
+        status = self._guard.status
+        if status.heating:
+            self.heated_s = sample.time_s
+        self._history.append(Moment(sample, status.levels))
+        while self._history[0].sample.time_s < sample.time_s - HISTORY_S:
+            self._history.popleft()
+        if tap := self._tap:
+            tap.samples.append(sample)
+
+    def _read_frame(self) -> None:
+        frame = self._devices.camera.read(_WAIT_S)
+        if frame is None:
+            return
+        self.frame = (self.frame[0] + 1 if self.frame else 1, frame)
+        self._frame_seen_s = time.monotonic()
+        tap = self._tap
+        while tap is not None and tap is self._tap and not self._closing.is_set():
+            with suppress(queue.Full):
+                tap.frames.put(frame, timeout=_WAIT_S)
+                return

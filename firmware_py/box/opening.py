@@ -1,0 +1,80 @@
+"""Opening a box. Real or simulated is chosen here, once, and neither stands in for the other."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import filelock
+
+from firmware_py.box.bench import Bench, RealBench
+from firmware_py.box.box import Box
+from firmware_py.control.guard import Guard
+from firmware_py.records import rig as rig_file
+from firmware_py.records.errors import InputError, TlcrigError
+from firmware_py.records.runs import RunStore
+
+LOCK_FILE = "box.lock"
+_LOCK_PATIENCE_S = 2.0  # a box that was just killed may still be on its way out
+
+
+def open_box(
+    data_dir: Path,
+    *,
+    rig_path: Path | None = None,
+    simulate: bool = False,
+    speed: float = 1.0,
+    seed: int = 0,
+    warm_up: bool = True,
+) -> Box:
+    """The box of a data folder. Without `warm_up`, kernels load only when a run needs them."""
+    if not 0 < speed < math.inf:
+        raise InputError(f"--speed {speed:g}: give a number above 0.")
+    if simulate:
+        from firmware_py.box.simulated import TwinBench
+
+        return open_bench(data_dir, lambda: TwinBench(speed, seed), warm_up=warm_up)
+    if speed != 1:
+        raise InputError("--speed: only the simulated rig can run faster. Add --simulate.")
+    rig_path = rig_path or data_dir / rig_file.FILE_NAME
+    if not rig_path.exists():
+        raise InputError(
+            f"{rig_path}: there is no such rig file. Name yours with --rig, or try the simulated "
+            "rig with --simulate."
+        )
+    rig = rig_file.load_rig(rig_path)
+    from firmware_py.devices.real import open_rig
+
+    return open_bench(data_dir, lambda: RealBench(rig, open_rig(rig, data_dir)), warm_up=warm_up)
+
+
+def open_bench(data_dir: Path, make_bench: Callable[[], Bench], *, warm_up: bool = True) -> Box:
+    """The folder is locked before any device is touched."""
+    data_dir = data_dir.absolute()
+    with ExitStack() as opened:
+        try:
+            data_dir.mkdir(parents=True, exist_ok=True)
+            lock = filelock.FileLock(data_dir / LOCK_FILE, _LOCK_PATIENCE_S, thread_local=False)
+            opened.enter_context(lock)
+            runs = RunStore(data_dir / "runs")
+        except filelock.Timeout:
+            raise TlcrigError(
+                f"{data_dir}: another tlcrig is using this data folder. Stop it, use its page, or "
+                "name another folder with --data."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{data_dir}: cannot keep data here ({error.strerror}). Name another folder with "
+                "--data."
+            ) from None
+        runs.mark_interrupted()
+        bench = make_bench()
+        opened.callback(bench.close)
+        devices = bench.devices
+        guard = opened.enter_context(
+            Guard(bench.rig, devices.clock, devices.open_outputs, data_dir)
+        )
+        box = Box(bench, guard, runs, opened.pop_all())
+    if warm_up:
+        box.warmup.want_all()
+    return box

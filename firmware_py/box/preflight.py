@@ -1,0 +1,124 @@
+"""Finding out before any heat whether a run could be recorded and analysed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from firmware_py.analysis.methods import METHODS
+from firmware_py.box.bench import Bench
+from firmware_py.box.inputs import gather_inputs
+from firmware_py.box.order import Order
+from firmware_py.box.request import WHERE, changed
+from firmware_py.box.run_folder import RunFolder, free_bytes
+from firmware_py.box.take import file_keys
+from firmware_py.box.video_writer import BYTES_PER_PIXEL
+from firmware_py.records.errors import InputError
+from firmware_py.records.experiment import FILE_NAME, Experiment
+from firmware_py.records.runs import RunStore
+
+SWEEP_FRAMES_PER_S = 2.0
+_RESULT_BYTES_PER_PIXEL = 100
+_TRIAL_LOG_FILE = "trial.csv"
+_TRIAL_LOG = "time_s,hot\n0,0\n1,250\n2,250\n"  # passes any crystal
+
+
+@contextmanager
+def as_the_request(folder: Path) -> Iterator[None]:
+    """Let errors about the experiment in a scratch folder speak of the request instead."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error).replace(str(folder / FILE_NAME), WHERE)
+        raise type(error)(message.replace(str(folder), "the run's folder")) from None
+
+
+def stage_run(order: Order, folder: Path, bench: Bench, runs: RunStore) -> Experiment:
+    """Fill an empty folder with a run's inputs. Returns its experiment as it is expected to be."""
+    words = {"name": order.name, "notes": order.notes}
+    content = order.preset.experiment | {key: text for key, text in words.items() if text}
+    content |= {"simulated": bench.devices.simulated}
+    if order.rig.foil and any("foil" in s.heaters for stages in order.programmes for s in stages):
+        size = order.rig.foil.model_dump(include={"length_mm", "width_mm"})
+        content = changed({"foil": size}, content)
+    recordings = [
+        file_keys(number) | order.sources(programme)
+        for number, programme in enumerate(order.programmes, 1)
+    ]
+    data_dir = runs.root.parent
+    with as_the_request(folder):
+        asked = RunFolder(folder, content, data_dir).experiment(*recordings)
+        bench.provide(order.preset, folder)
+        staged = RunFolder(folder, gather_inputs(asked, runs, order.mask_png), data_dir)
+        log = folder / _TRIAL_LOG_FILE
+        log.write_text(_TRIAL_LOG, encoding="utf-8")
+        _try_analysis(order, staged.experiment(*(_on_trial(keys, order) for keys in recordings)))
+        log.unlink()
+    return staged.experiment(*recordings)
+
+
+def _try_analysis(order: Order, trial: Experiment) -> None:
+    """Have the analysis itself refuse now what it would refuse after the run."""
+    from firmware_py.analysis import steady_inputs, summary, transient, view, wall_model
+
+    view.View(_unmoving(trial), order.picture_shape)
+    method = METHODS.get(order.method)
+    if method is None:
+        return
+    summary.check_inputs(trial)
+    if method.transient:
+        wall_model.wall_model(trial, method)
+        transient.set_up(trial, method)
+        return
+    _require_keys(trial)
+    if order.kind != "watch":
+        reader = steady_inputs.BalanceReader(trial, trial.recording[0], [])
+        (reader.over_foil if method.heater else reader.over_bath)()
+
+
+def _unmoving(experiment: Experiment) -> Experiment:
+    """Stabilising needs the first frame, which does not exist yet."""
+    image = experiment.image.model_copy(update={"stabilise": False})
+    return experiment.model_copy(update={"image": image})
+
+
+def _on_trial(keys: dict[str, Any], order: Order) -> dict[str, Any]:
+    """A recording with the same sources, all of which read the trial log."""
+    sources = ("gas", "coolant", "bath", "flux", "volts", "amps")
+    trial = file_keys(1) | {key: "hot" for key in sources if key in keys}
+    if order.kind == "two-stage":
+        trial |= {"reduce_at_s": 1.0, "flux_ratio": keys.get("flux_ratio", 0.1)}
+    return trial | {"log": _TRIAL_LOG_FILE, "initial_c": -40.0}
+
+
+def _require_keys(experiment: Experiment) -> None:
+    method, crystal = METHODS[experiment.method], experiment.crystal
+    takes_peak = "crystal.peak_green_c" in method.form_keys
+    calibrated = crystal.calibration or (takes_peak and crystal.peak_green_c)
+    if not calibrated and any(key.startswith("crystal.") for key in method.form_keys):
+        key = "peak_green_c" if takes_peak else "calibration"
+        raise experiment.error(f"[crystal] {key}", f"missing. This method needs {method.needs}.")
+    for table in {key.partition(".")[0] for key in method.form_keys}:
+        if getattr(experiment, table) is None:
+            raise experiment.error(f"[{table}]", f"missing. This method needs {method.needs}.")
+
+
+def needed_bytes(order: Order) -> float:
+    """The most that the run can write."""
+    settings, camera = order.settings, order.rig.camera
+    heating_s = sum(stage.duration_s for stages in order.programmes for stage in stages)
+    if order.kind == "sweep":
+        frames = heating_s * SWEEP_FRAMES_PER_S
+    elif METHODS[order.method].transient:
+        frames = (heating_s + 2 * len(order.programmes)) * camera.fps
+    else:
+        frames = settings.record_s * max(len(order.programmes[0]), 1) * camera.fps
+    per_pixel = frames * BYTES_PER_PIXEL[settings.video] + _RESULT_BYTES_PER_PIXEL
+    return camera.width * camera.height * per_pixel
+
+
+def lack_of_space(order: Order, folder: Path) -> str | None:
+    needed_mb, free_mb = needed_bytes(order) / 1e6, max(free_bytes(folder), 0) / 1e6
+    if needed_mb <= free_mb:
+        return None
+    return f"The run may need {needed_mb:,.0f} MB, and the disk has {free_mb:,.0f} MB to spare."

@@ -1,0 +1,186 @@
+"""The steps that every live run is made of: wait, settle, ask, heat and record."""
+
+import itertools
+import math
+import queue
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from firmware_py.box.activity import Activity, CutShort, disk_trouble
+from firmware_py.box.bench import Bench
+from firmware_py.box.criteria import drift_k_per_min
+from firmware_py.box.feed import Feed, Tap
+from firmware_py.box.order import Order
+from firmware_py.box.run_folder import RunFolder
+from firmware_py.box.take import Take
+from firmware_py.control.guard import Guard
+from firmware_py.control.messages import Status
+from firmware_py.control.programmes import Programme
+from firmware_py.devices.protocols import CameraFrame, Sample
+from firmware_py.records.errors import TlcrigError
+from firmware_py.records.result import Result
+
+_SILENCE_S = 10.0  # real seconds; with the heat on, the guard has acted long before
+_PROMPT_MAX_S = 3600.0
+_PLAYED_PROMPT_S = 2.0  # how long a prompt shows before the twin acts on it
+
+
+@dataclass
+class Session:
+    order: Order
+    folder: RunFolder
+    activity: Activity
+    bench: Bench
+    guard: Guard
+    feed: Feed
+    show_map: Callable[[Result], None]
+
+    def check(self) -> None:
+        """Raise if the run must end."""
+        self.activity.raise_if_cut_short()
+        if fault := self.guard.status.fault:
+            raise CutShort("stopped" if fault.code == "stop-button" else "failed", str(fault))
+
+    def prepare(self) -> None:
+        """Start the fan and close the master relay."""
+        self.check()
+        self.guard.prepare(self.order.settings.fan)
+
+    def frames(self) -> Iterator[CameraFrame]:
+        """Every frame from now on, unrecorded."""
+        with self.feed.tap() as tap:
+            yield from self._frames(tap)
+
+    @contextmanager
+    def take(self) -> Iterator[tuple[Take, Iterator[CameraFrame]]]:
+        """A new recording, and the frames for it. It is closed and saved whatever happens."""
+        take = None
+        try:
+            with self.feed.tap() as tap:
+                frames = self._frames(tap)
+                first = next(frames)
+                tap.samples[:0] = [s for s in self.samples(1.0) if s.time_s <= first.time_s][-1:]
+                take = Take(self.folder, self.order, first, tap.samples, self.guard.switchings)
+                yield take, self._counted(itertools.chain([first], frames), take)
+                while not tap.samples or tap.samples[-1].time_s <= take.last_s:
+                    next(frames)  # the log must reach past the last frame
+        except BaseException:
+            self.guard.finish()  # before waiting for the disk
+            raise
+        finally:
+            if take:
+                take.close()
+        if take.error:
+            raise CutShort("failed", disk_trouble(take.error))
+
+    def samples(self, last_s: float) -> list[Sample]:
+        return [moment.sample for moment in self.feed.history(last_s)]
+
+    def heat(self, programme: Programme) -> Status:
+        """Start a programme, and wait for its first switching."""
+        self.check()
+        self.activity.programme = programme
+        try:
+            self.guard.start(programme)
+        except TlcrigError:
+            self.check()  # a stop or a fault is the better reason
+            raise
+        return self._status_when(lambda status: bool(status.stage_starts_s))
+
+    def next_stage(self, stage: int) -> Status:
+        """Leave `stage`, unless its time has run out already."""
+        status = self.guard.status
+        if status.stage == stage and self.bench.devices.clock.now_s() < (status.stage_ends_s or 0):
+            self.guard.next_stage()
+        return self._status_when(lambda status: len(status.stage_starts_s) > stage + 1)
+
+    def status_at(self, frame: CameraFrame) -> Status:
+        """The guard's status, once it covers every switching planned before this frame."""
+        return self._status_when(lambda status: frame.time_s < (status.stage_ends_s or math.inf))
+
+    def ask(self, prompt: str) -> None:
+        """Wait until the operator has done something. The twin does it by itself."""
+        played = self.bench.set_up(self.order.preset)
+        self.activity.show("settling", "Waiting for the operator")
+        self.activity.prompt = prompt
+        try:
+            for waited_s, _ in timed(self.frames()):
+                if self.activity.prompt is None or (played and waited_s > _PLAYED_PROMPT_S):
+                    return
+                if waited_s > _PROMPT_MAX_S:
+                    raise CutShort("stopped", "Nobody continued the series within an hour.")
+        finally:
+            self.activity.prompt = None
+
+    def settle(self) -> None:
+        """Wait until the wall is at one temperature, as far as the probes can tell."""
+        settings, rig = self.order.settings, self.order.rig
+        probes = [p.name for p in rig.probes("wall") or rig.probes("gas") or rig.probe]
+        self.activity.show("settling", "Waiting for the wall to settle")
+        look_at_s = 0.0
+        for waited_s, frame in timed(self.frames()):
+            if waited_s < look_at_s:
+                continue
+            look_at_s += 0.5
+            samples = self.samples(settings.settle_s)
+            drift, probe = max((drift_k_per_min(samples, probe), probe) for probe in probes)
+            rested = rig.probes("wall") or frame.time_s > self.feed.heated_s + settings.rest_s
+            covered = samples and frame.time_s - samples[0].time_s > 0.8 * settings.settle_s
+            if covered and rested and drift <= settings.steady_k_per_min:
+                return
+            if why := self.feed.broken_probe(probes):
+                raise CutShort("failed", f"{why} Check its wiring, then start again.")
+            if waited_s > settings.settle_max_s:
+                raise CutShort(
+                    "failed",
+                    f"The wall did not settle in {settings.settle_max_s:g} s: {probe} drifts by "
+                    f"{drift:.2g} K a minute. Wait longer, or raise steady_k_per_min.",
+                )
+
+    def _status_when(self, reached: Callable[[Status], bool]) -> Status:
+        """The guard ends every wait: it moves on, or it is found dead, which is a fault."""
+        while True:
+            status = self.guard.status
+            self.check()
+            if not status.heating or reached(status):
+                return status
+            time.sleep(0.001)
+
+    def _frames(self, tap: Tap) -> Iterator[CameraFrame]:
+        since_s = self.bench.devices.clock.now_s()
+        while True:
+            self.check()
+            if self.feed.sample_age_s > _SILENCE_S:
+                raise CutShort("failed", "The probes give no readings. Run `tlcrig doctor`.")
+            try:
+                frame = tap.frames.get(timeout=0.05)
+            except queue.Empty:
+                if self.feed.frame_age_s > _SILENCE_S:
+                    reason = "The camera gives no frames. Check its cable; run `tlcrig doctor`."
+                    raise CutShort("failed", reason) from None
+                continue
+            if frame.time_s >= since_s:
+                yield frame
+
+    def _counted(self, frames: Iterator[CameraFrame], take: Take) -> Iterator[CameraFrame]:
+        for frame in frames:
+            if take.error:
+                raise CutShort("failed", disk_trouble(take.error))
+            if frame.unlocked:
+                message = f"The camera left its locked settings: {frame.unlocked}"
+                self.activity.warn(
+                    "camera-unlocked", message, "Restart the box and repeat the run."
+                )
+            self.activity.frames += 1
+            self.activity.lost_frames += frame.lost_before
+            yield frame
+
+
+def timed(frames: Iterator[CameraFrame]) -> Iterator[tuple[float, CameraFrame]]:
+    """Each frame with its time since the first."""
+    first = next(frames)
+    yield 0.0, first
+    for frame in frames:
+        yield frame.time_s - first.time_s, frame

@@ -1,0 +1,166 @@
+"""Live runs that time the colour play: a step, a ramp, two stages, or a series of tests."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from firmware_py.analysis.crystals import event_temperatures_c
+from firmware_py.analysis.job import Job
+from firmware_py.analysis.pipeline import method_of
+from firmware_py.analysis.watching import Sighting, Watcher
+from firmware_py.box.activity import CutShort
+from firmware_py.box.criteria import Passage, readings
+from firmware_py.box.session import Session, timed
+from firmware_py.box.take import Take, file_keys
+from firmware_py.control.programmes import Programme, reduced_ratio
+from firmware_py.devices.protocols import CameraFrame
+from firmware_py.records.errors import TlcrigError
+from firmware_py.records.experiment import Experiment
+
+BEFORE_HEATING_S = 1.5  # of frames, for the wall's own colour and the camera's noise
+_LOOK_EVERY_S = 0.25
+logger = logging.getLogger(__name__)
+
+
+def transient_tests(session: Session) -> list[Sighting]:
+    """Run each test from a settled wall, and return the events found in it."""
+    programmes = session.order.programmes
+    sightings: list[Sighting] = []
+    for number, programme in enumerate(programmes, 1):
+        if len(programmes) > 1:
+            session.activity.test = {"number": number, "of": len(programmes)}
+        if number > 1:
+            session.ask(_next_test_prompt(programmes, number))
+            session.prepare()
+        session.settle()
+        sightings.append(_Test(session, programme, list(sightings)).run())
+    session.activity.show("solving", "Solving")
+    _show_map(session, sightings)
+    return sightings
+
+
+def _next_test_prompt(programmes: tuple[Programme, ...], number: int) -> str:
+    before, now = (dict(programme[-1].levels) for programme in programmes[number - 2 : number])
+    heat = " and ".join(f"the {heater} at {duty:.0%}" for heater, duty in now.items())
+    change = "Change the coolant's temperature by 10 K or more. " if now == before else ""
+    return (
+        f"Test {number} of {len(programmes)} heats {heat or 'nothing'}. {change}Leave the flows, "
+        "the camera and the lamp as they are, and continue. The box then lets the wall cool."
+    )
+
+
+def _show_map(session: Session, sightings: list[Sighting]) -> None:
+    """A quick map: one-dimensional, and without the summary."""
+    experiment = session.folder.experiment()
+    wall = experiment.wall.model_copy(update={"lateral_conduction": False, "edge": [], "rib": []})
+    quick = experiment.model_copy(update={"wall": wall, "duct": None})
+    try:
+        result = method_of(quick).reduce(Job(quick, sightings=sightings))
+    except TlcrigError:
+        return  # too early for a map; whatever is still wrong at the end is reported then
+    result.name, result.simulated = experiment.name, experiment.simulated
+    session.show_map(result)
+
+
+class _Test:
+    """One heating of the wall, filmed and watched."""
+
+    def __init__(self, session: Session, programme: Programme, earlier: list[Sighting]) -> None:
+        self._session, self._programme, self._earlier = session, programme, earlier
+        self._keys = session.order.sources(programme)
+        coming = file_keys(len(earlier) + 1) | {"start_s": BEFORE_HEATING_S} | self._keys
+        experiment: Experiment = session.folder.experiment(coming)
+        self._watcher = Watcher(experiment, experiment.recording[-1], session.order.picture_shape)
+        both_ways = method_of(experiment).both_ways
+        self._colours = 1 if both_ways else len(event_temperatures_c(experiment))
+        self._watching = threading.Lock()  # the live map looks from another thread
+
+    def run(self) -> Sighting:
+        session = self._session
+        session.activity.show("settling", "Filming the wall before the heat")
+        session.activity.share_passed = None
+        with session.take() as (take, frames):
+            for elapsed_s, frame in timed(frames):
+                self._add(take, frame)
+                if elapsed_s >= BEFORE_HEATING_S:
+                    break
+            self._keys = {"initial_c": self._initial_c(take)} | self._keys
+            self._follow_programme(take, frames)
+            session.activity.show("solving", "Closing the recording")
+        return self._watcher.finish()
+
+    def _follow_programme(self, take: Take, frames: Iterator[CameraFrame]) -> None:
+        session, activity = self._session, self._session.activity
+        session.heat(self._programme)
+        entered, passage, look_at_s = 0, Passage(), 0.0
+        for frame in frames:
+            status = session.status_at(frame)
+            for stage in range(entered, len(status.stage_starts_s)):
+                self._enter(take, stage, round(status.stage_starts_s[stage] - take.zero_s, 4))
+                entered, passage = stage + 1, Passage()
+            if status.ended_s is not None and frame.time_s > status.ended_s:
+                return
+            self._add(take, frame)
+            elapsed_s = frame.time_s - status.stage_starts_s[-1]
+            if elapsed_s < 0 or frame.time_s < look_at_s or self._programme[entered - 1].diverted:
+                continue
+            look_at_s = frame.time_s + _LOOK_EVERY_S
+            activity.share_passed = self._share_passed()
+            complete = passage.complete(elapsed_s, activity.share_passed)
+            if complete and status.heating and session.order.settings.stop_by_camera:
+                session.next_stage(entered - 1)
+
+    def _enter(self, take: Take, stage: int, time_s: float) -> None:
+        session = self._session
+        if self._programme[stage].diverted:
+            session.activity.show("heating", "Warming the air in the bypass")
+            return
+        if "start_s" not in self._keys:
+            self._keys |= {"start_s": time_s, "log_start_s": time_s}
+            with self._watching:
+                self._watcher.begin(time_s)
+            session.activity.show("heating", "Heating, and watching the colour pass")
+            take.after_save = self._show_live_map
+        else:
+            self._keys = self._reduction(time_s) | self._keys
+            with self._watching:
+                self._watcher.heating_changed(time_s)
+            session.activity.show("heating", "At reduced flux, watching the colour come back")
+        take.describe(self._keys)
+
+    def _reduction(self, time_s: float) -> dict[str, Any]:
+        order = self._session.order
+        return {
+            "reduce_at_s": round(time_s - self._keys["start_s"], 4),
+            "flux_ratio": reduced_ratio(order.rig, order.settings.flux_ratio),
+        }
+
+    def _add(self, take: Take, frame: CameraFrame) -> None:
+        time_s = take.add(frame)
+        with self._watching:
+            self._watcher.add(time_s, frame.rgb)
+
+    def _share_passed(self) -> float:
+        with self._watching:
+            if "reduce_at_s" in self._keys:  # of those that went up, how many have come back
+                return self._watcher.share_passed(2) / max(self._watcher.share_passed(1), 1e-9)
+            return self._watcher.share_passed(self._colours)
+
+    def _initial_c(self, take: Take) -> float:
+        rig = self._session.order.rig
+        probes = rig.probes("wall") or rig.probes("gas") or rig.probe
+        values = [readings(list(take.samples), probe.name)[1] for probe in probes]
+        if not all(map(len, values)):
+            raise CutShort("failed", "No probe read the wall's temperature. Run `tlcrig doctor`.")
+        return round(float(np.mean([each.mean() for each in values])), 3)
+
+    def _show_live_map(self) -> None:
+        try:
+            with self._watching:
+                so_far = self._watcher.snapshot()
+            _show_map(self._session, [*self._earlier, so_far])
+        except Exception:
+            logger.exception("The live map failed; the run goes on")

@@ -1,0 +1,38 @@
+"""tlcrig demo"""
+
+import sys
+from pathlib import Path
+
+import click
+
+_SPEED = 10.0  # quick, yet slow enough to watch on the page afterwards
+
+
+@click.command()
+@click.option(
+    "--data",
+    type=click.Path(path_type=Path),
+    help="Folder for the runs. Default: TLCRIG_DATA, or else your own data folder.",
+)
+def demo(data: Path | None) -> None:
+    """Run one simulated experiment through the real control path.
+
+    Prints the measured h beside the true one. On a terminal, the page then stays up until Ctrl-C.
+    """
+    from firmware_py.box.opening import open_box
+    from firmware_py.box.request import RunRequest
+    from firmware_py.records.locations import default_data_dir
+    from tlcrig.runs_on_terminal import follow, print_outcome
+
+    with open_box(data or default_data_dir(), simulate=True, speed=_SPEED, warm_up=False) as box:
+        click.echo("Simulating a warm jet on acrylic. The first time, compiling takes a minute.")
+        record = follow(box, box.start(RunRequest("gas-step", name="Demo")))
+        print_outcome(box, record)
+        if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
+            return
+        from webui.server import serving
+
+        box.warmup.want_all()
+        with serving(box, "127.0.0.1", any_port=True) as page:
+            click.echo(f"{page.banner()}\nThis run: {page.url}#/runs/{record['id']}")
+            page.wait()
