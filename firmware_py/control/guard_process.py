@@ -10,7 +10,7 @@ import time
 from firmware_py.control.heater_log import HeaterLog
 from firmware_py.control.keeper import Keeper
 from firmware_py.control.messages import Renewal, Report, Setup, Switching
-from firmware_py.devices.child import link_to_parent
+from firmware_py.devices.child import first_message, link_to_parent
 from firmware_py.devices.link import CLOSED, Link
 from firmware_py.devices.protocols import Outputs
 from firmware_py.records.errors import TlcrigError
@@ -24,9 +24,7 @@ REAL_TIME_PRIORITY = 10
 def main() -> None:
     _ask_for_priority()
     link = link_to_parent()
-    while not (messages := link.receive(1.0)):
-        pass
-    setup, *early = messages
+    setup, *early = first_message(link)
     if setup is CLOSED:
         return
     try:
@@ -89,7 +87,3 @@ def _guard(setup: Setup, outputs: Outputs, link: Link, messages: list) -> None:
             if duty and name in HEATERS:
                 log.note(name, 0.0)
         log.close()
-
-
-if __name__ == "__main__":
-    main()

@@ -8,19 +8,24 @@ import os
 import signal
 import subprocess
 import sys
+from typing import Any
 
 from firmware_py.devices.link import Link
+
+PIPE_BYTES = 1 << 20  # a whole frame at a time; the most that Linux allows a plain user
 
 
 class Child:
     """In a session of its own, so that a signal to the parent's whole group spares it."""
 
     def __init__(self, module: str) -> None:
+        """Runs the module's `main()`."""
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module],
+            [sys.executable, "-P", "-c", f"from {module} import main; main()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            pipesize=PIPE_BYTES,
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
@@ -48,3 +53,10 @@ def link_to_parent() -> Link:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: link.interrupt())
     return link
+
+
+def first_message(link: Link) -> list[Any]:
+    """Wait for the parent's first message. Any that followed come with it."""
+    while not (messages := link.receive(1.0)):
+        pass
+    return messages

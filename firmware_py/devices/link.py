@@ -13,7 +13,7 @@ class _PlainPickler(pickle.Pickler):
     """Sends numpy's scalars as plain numbers, so that the other end need not load numpy."""
 
     def reducer_override(self, value: Any) -> Any:
-        if type(value).__module__ == "numpy" and value.ndim == 0:
+        if type(value).__module__ == "numpy" and hasattr(value, "item") and value.ndim == 0:
             return type(value.item()), (value.item(),)
         return NotImplemented
 
@@ -56,7 +56,7 @@ class Link:
     def _write(self, pipe: IO[bytes]) -> None:
         with contextlib.suppress(OSError), pipe:
             while (message := self._outbox.get()) is not CLOSED:
-                _PlainPickler(pipe).dump(message)
+                _PlainPickler(pipe, pickle.HIGHEST_PROTOCOL).dump(message)
                 pipe.flush()
 
     def _read(self, pipe: IO[bytes]) -> None:

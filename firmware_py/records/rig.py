@@ -20,6 +20,7 @@ RESERVED_PINS = {
     **dict.fromkeys((14, 15), "the serial console"),
 }
 LAST_PULLED_UP_PIN = 8
+INA228_SHUNT_VOLTS = 0.16384
 LOG_COLUMNS = ("time_s", "volts", "amps", "flux")
 
 Pin = Annotated[int, Field(ge=0, le=27, strict=True)]
@@ -38,8 +39,6 @@ class RigProbe(Table):
     """The thermocouple's type."""
     mains_hz: Literal[50, 60] = 50
     """The mains frequency that its filter rejects."""
-    averaging: Literal[1, 2, 4] = 1
-    """Conversions averaged into each reading."""
     offset_k: Annotated[float, Field(ge=-10, le=10)] = 0.0
     """Added to every reading."""
     x_mm: float = 0.0
@@ -214,7 +213,13 @@ def rig_from(content: dict[str, Any], where: str = FILE_NAME) -> Rig:
             f"({FORMAT_VERSION}). Update tlcrig."
         )
     rig = validated(Rig, content, where)
-    for check in (_pin_mistakes, _probe_mistakes, _heater_mistakes, _camera_mistakes):
+    for check in (
+        _pin_mistakes,
+        _probe_mistakes,
+        _heater_mistakes,
+        _meter_mistakes,
+        _camera_mistakes,
+    ):
         for place, message in check(rig):
             raise InputError(f"{where}, {place}: {message}")
     if rig.experiment:
@@ -276,6 +281,22 @@ def _heater_mistakes(rig: Rig) -> Iterator[tuple[str, str]]:
         if name.startswith("foil") and output.switch == "ssr" and foil and foil.meter:
             message = "a metered foil runs on DC, which a zero-cross SSR cannot switch off."
             yield f"[outputs.{name}] switch", f"{message} Fit a MOSFET."
+
+
+def _meter_mistakes(rig: Rig) -> Iterator[tuple[str, str]]:
+    if not (rig.foil and rig.foil.meter):
+        return
+    foil, amps = rig.foil, rig.foil.volts / rig.foil.ohms
+    most_volts, most_amps = 36.0, 15.0
+    if foil.meter == "ina228":
+        most_volts, most_amps = 85.0, min(foil.max_amps, INA228_SHUNT_VOLTS / foil.shunt_ohms)
+    if foil.volts > most_volts or amps > most_amps:
+        message = (
+            f"the foil takes {amps:.3g} A at {foil.volts:g} V, but the meter reads up to "
+            f"{most_amps:.3g} A and {most_volts:g} V. Lower the supply, or use an INA228 with "
+            "shunt_ohms and max_amps to suit."
+        )
+        yield "[foil] meter", message
 
 
 def _camera_mistakes(rig: Rig) -> Iterator[tuple[str, str]]:

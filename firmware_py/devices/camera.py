@@ -1,0 +1,95 @@
+"""The daemon's end of the camera. It restarts a camera that has died or stalled."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from firmware_py.devices import camera_process
+from firmware_py.devices.camera_process import CHECK_CABLE, CameraOrder
+from firmware_py.devices.camera_settings import recall, remember
+from firmware_py.devices.child import Child
+from firmware_py.devices.link import CLOSED
+from firmware_py.devices.pi import Pi
+from firmware_py.devices.protocols import CameraFrame
+from firmware_py.records.errors import TlcrigError
+from firmware_py.records.rig import RigCamera
+
+OPENING_S = 45.0
+SILENCE_S = 15.0  # long enough for a new process to start
+RESTART_PAUSE_S = 1.0
+TAKEN = "taken"
+
+
+class PiCamera:
+    """Set up automatically the first time; from then on, locked to the remembered settings."""
+
+    def __init__(self, asked: RigCamera, data_dir: Path, pi: Pi) -> None:
+        self._inbox: deque[Any] = deque()
+        self._last_frame_s: float | None = None
+        self._restart_s = math.inf
+        self._closed = False
+        model = self._ask(CameraOrder(pi, asked))
+        self._child.end(patience_s=5.0)
+        self._inbox.clear()
+        remembered = recall(data_dir, asked, model)
+        locked = self._ask(CameraOrder(pi, asked, model, remembered))
+        self._order = CameraOrder(pi, asked, model, locked)
+        self.settings: Mapping[str, Any] = locked.model_dump(mode="json")
+        if not remembered:
+            try:
+                remember(data_dir, asked, locked)
+            except TlcrigError:
+                self.close()
+                raise
+
+    def read(self, timeout_s: float) -> CameraFrame | None:
+        until_s = time.monotonic() + timeout_s
+        while not self._closed:
+            self._inbox += self._child.link.receive(
+                0 if self._inbox else until_s - time.monotonic()
+            )
+            if not self._inbox:
+                if time.monotonic() > self._restart_s:
+                    self._child.end(patience_s=0.0)
+                    self._start(self._order)
+                return None
+            message = self._inbox.popleft()
+            if isinstance(message, CameraFrame):
+                self._child.link.send(TAKEN)
+                self._expect_frames(self._order)
+                return self._counted(message)
+            if message is CLOSED:
+                self._restart_s = time.monotonic() + RESTART_PAUSE_S
+        return None
+
+    def close(self) -> None:
+        self._closed = True
+        self._child.end(patience_s=camera_process.FRAME_WAIT_S + 1)
+
+    def _start(self, order: CameraOrder) -> None:
+        self._child = Child(camera_process.__name__)
+        self._child.link.send(order)
+        self._expect_frames(order)
+
+    def _expect_frames(self, order: CameraOrder) -> None:
+        patience_s = math.inf if order.asked.external_trigger else SILENCE_S
+        self._restart_s = time.monotonic() + patience_s
+
+    def _ask(self, order: CameraOrder) -> Any:
+        self._start(order)
+        answer, *rest = self._child.link.receive(OPENING_S) or [CLOSED]
+        self._inbox += rest
+        if answer is CLOSED or isinstance(answer, TlcrigError):
+            self._child.end(patience_s=1.0)
+            raise answer or TlcrigError(f"The camera does not answer. {CHECK_CABLE}")
+        return answer
+
+    def _counted(self, frame: CameraFrame) -> CameraFrame:
+        """picamera2 drops frames silently, so only a gap in the stamps shows them."""
+        last_s, self._last_frame_s = self._last_frame_s, frame.time_s
+        periods = 1 if last_s is None else round((frame.time_s - last_s) * self._order.asked.fps)
+        return replace(frame, lost_before=max(periods - 1, 0))

@@ -1,0 +1,201 @@
+"""picamera2, in a process of its own: a stuck camera can block for ever and outlive a kill."""
+
+import contextlib
+import json
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from firmware_py.devices.camera_settings import Locked, difference, share_exposure
+from firmware_py.devices.child import first_message, link_to_parent
+from firmware_py.devices.link import CLOSED, Link
+from firmware_py.devices.pi import Pi, explained
+from firmware_py.devices.protocols import CameraFrame
+from firmware_py.records.errors import TlcrigError
+from firmware_py.records.rig import RigCamera
+
+GLOBAL_SHUTTER = "imx296"
+FRAME_WAIT_S = 2.0
+CLOSE_WAIT_S = 3.0
+BACKLOG_S = 1.0  # of frames that the daemon has not taken; later ones are lost, and counted
+SETTLED_FRAMES = 15
+LONGEST_SET_UP_S = 8.0
+BLACK_WALL_STOPS = -2.0  # the automatics would make black paint grey, and burn out the colours
+CONTINUOUS_FOCUS, SCANNING = 2, 1
+TRIGGER_PAUSE_MS = 3_600_000
+CHECK_CABLE = "Check its ribbon cable, and stop any other program that uses it."
+
+
+@dataclass(frozen=True)
+class CameraOrder:
+    """Without `model`, the process only finds that out: asking would defeat the tuning."""
+
+    pi: Pi
+    asked: RigCamera
+    model: str | None = None
+    locked: Locked | None = None
+
+
+def main() -> None:
+    link = link_to_parent()
+    order, *_ = first_message(link)
+    try:
+        with explained("The camera failed", CHECK_CABLE):
+            if order is not CLOSED:
+                _serve(order, link)
+    except TlcrigError as error:
+        link.send(error)
+    link.close(wait_s=1.0)
+
+
+def _serve(order: CameraOrder, link: Link) -> None:
+    picamera2, asked = order.pi.library("picamera2").Picamera2, order.asked
+    if order.model is None:
+        found = picamera2.global_camera_info()
+        if asked.number >= len(found):
+            raise TlcrigError(f"Camera {asked.number} was not found. {CHECK_CABLE}")
+        link.send(found[asked.number]["Model"])
+        return
+    _check_trigger(order)
+    with _opened(picamera2, asked, order.model) as camera:
+        locked = order.locked or _set_up(camera, asked, order.model)
+        sensor = {"output_size": locked.sensor_size, "bit_depth": locked.bit_depth}
+        _configure(camera, asked, locked.controls(), sensor)
+        camera.start()  # controls given before this hold from the first frame
+        link.send(locked)
+        _stream(camera, asked, locked, link)
+
+
+def _check_trigger(order: CameraOrder) -> None:
+    wanted, switch = order.asked.external_trigger, order.pi.trigger_mode_file
+    if order.model != GLOBAL_SHUTTER:
+        if wanted:
+            raise TlcrigError(
+                f"The {order.model} camera has no external trigger. Fit the Global Shutter "
+                "camera, or remove [camera] external_trigger from rig.toml."
+            )
+    elif wanted != (switch.exists() and switch.read_text("ascii").strip() == "1"):
+        raise TlcrigError(
+            f"The camera's trigger mode does not match [camera] external_trigger. As root, write "
+            f"{wanted:d} to {switch}."
+        )
+
+
+@contextlib.contextmanager
+def _opened(picamera2: Any, asked: RigCamera, model: str) -> Iterator[Any]:
+    # Contrast and lens shading adapt to the scene even with every gain fixed.
+    tuning = picamera2.load_tuning_file(f"{model}.json")
+    for algorithm, key in (("rpi.contrast", "ce_enable"), ("rpi.alsc", "n_iter")):
+        with contextlib.suppress(StopIteration):
+            picamera2.find_tuning_algo(tuning, algorithm)[key] = 0
+    with tempfile.TemporaryDirectory() as folder:
+        if asked.external_trigger:  # or libcamera gives up when the pulses pause for a second
+            target = "bcm2835" if picamera2.platform.name == "VC4" else "pisp"
+            handler = {"camera_timeout_value_ms": TRIGGER_PAUSE_MS}
+            path = Path(folder, "pipeline.yaml")
+            content = {"version": 1.0, "target": target, "pipeline_handler": handler}
+            path.write_text(json.dumps(content), "ascii")
+            os.environ["LIBCAMERA_RPI_CONFIG_FILE"] = str(path)
+        camera = picamera2(asked.number, tuning=tuning)
+    try:
+        yield camera
+    finally:
+        give_up = threading.Timer(CLOSE_WAIT_S, os._exit, [1])
+        give_up.daemon = True
+        give_up.start()
+        camera.cancel_all_and_flush()
+        camera.close()
+
+
+def _configure(
+    camera: Any, asked: RigCamera, controls: dict[str, Any], sensor: dict[str, Any]
+) -> None:
+    frame_us = round(1e6 / asked.fps)
+    plain = {"FrameDurationLimits": (frame_us, frame_us), "NoiseReductionMode": 0, "Sharpness": 0.0}
+    main = {"size": (asked.width, asked.height), "format": "BGR888"}  # which yields R, G, B
+    camera.configure(
+        camera.create_video_configuration(
+            main=main, buffer_count=6, controls=plain | controls, sensor=sensor
+        )
+    )
+    shortest_us = camera.camera_controls["FrameDurationLimits"][0]
+    if frame_us < shortest_us:
+        raise TlcrigError(
+            f"At {asked.width}×{asked.height} the camera gives at most {1e6 / shortest_us:.0f} "
+            "frames/s. Lower [camera] fps, or the size."
+        )
+
+
+def _set_up(camera: Any, asked: RigCamera, model: str) -> Locked:
+    """Let the automatics settle once, and take their values for whatever rig.toml leaves open."""
+    has_motor = "LensPosition" in camera.camera_controls
+    automatic: dict[str, Any] = {"ExposureValue": BLACK_WALL_STOPS}
+    if has_motor:
+        automatic["AfMode"] = CONTINUOUS_FOCUS
+    _configure(camera, asked, automatic, {})
+    seen = {} if asked.external_trigger else _settled_metadata(camera, asked)
+    total_us = (
+        seen.get("ExposureTime", 0) * seen.get("AnalogueGain", 1) * seen.get("DigitalGain", 1)
+    )
+    exposure_us, gain = share_exposure(asked, total_us, camera.camera_controls["AnalogueGain"][:2])
+    lens_position = 1 / asked.focus_m if asked.focus_m else seen.get("LensPosition")
+    sensor = camera.camera_configuration()["sensor"]
+    return Locked(
+        model=model,
+        size=(asked.width, asked.height),
+        fps=asked.fps,
+        sensor_size=sensor["output_size"],
+        bit_depth=sensor["bit_depth"],
+        exposure_us=exposure_us,
+        gain=gain,
+        colour_gains=asked.colour_gains or seen.get("ColourGains"),
+        lens_position=lens_position if has_motor else None,
+    )
+
+
+def _settled_metadata(camera: Any, asked: RigCamera) -> dict[str, Any]:
+    camera.start()
+    steady_since: dict[str, Any] = {}
+    steady_frames = 0
+    for _ in range(max(int(LONGEST_SET_UP_S * asked.fps), 2 * SETTLED_FRAMES)):
+        request = camera.capture_request(wait=FRAME_WAIT_S)
+        seen = request.get_metadata()
+        request.release()
+        steady_frames += 1
+        if not steady_since or seen.get("AfState") == SCANNING or difference(seen, steady_since):
+            steady_since, steady_frames = seen, 0
+        if steady_frames == SETTLED_FRAMES:
+            break
+    camera.stop()
+    return seen
+
+
+def _stream(camera: Any, asked: RigCamera, locked: Locked, link: Link) -> None:
+    # A rolling shutter reaches the middle row half a read-out after the first.
+    readout_s = camera.camera_controls["FrameDurationLimits"][0] * 1e-6
+    middle_row_s = 0.0 if locked.model == GLOBAL_SHUTTER else readout_s / 2
+    first: dict[str, Any] = {}
+    untaken = 0
+    while CLOSED not in (receipts := link.receive(0.0)):
+        untaken -= len(receipts)
+        try:
+            request = camera.capture_request(wait=FRAME_WAIT_S)
+        except TimeoutError:
+            camera.cancel_all_and_flush()
+            if asked.external_trigger:
+                continue
+            raise
+        try:  # pixels and metadata must come from one request
+            seen, rgb = request.get_metadata(), request.make_array("main")
+        finally:
+            request.release()
+        first = first or seen
+        if untaken < BACKLOG_S * asked.fps:
+            untaken += 1
+            # The stamp marks the end of the first row's exposure.
+            time_s = seen["SensorTimestamp"] * 1e-9 - seen["ExposureTime"] * 0.5e-6 + middle_row_s
+            link.send(CameraFrame(time_s, rgb, unlocked=locked.departure(seen, first)))

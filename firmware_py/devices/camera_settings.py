@@ -1,0 +1,115 @@
+"""The camera's locked settings: how they are chosen, checked on each frame and remembered."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from firmware_py.records.atomic import write_atomically
+from firmware_py.records.errors import InputError, TlcrigError
+from firmware_py.records.rig import RigCamera
+from firmware_py.records.toml_files import Table, validated
+
+FORMAT_VERSION = 1
+FILE_NAME = "camera.json"
+LONGEST_EXPOSURE = 0.9  # of a frame
+QUANTISATION = 0.05  # how far a sensor may round what it is asked for
+LINE_US = 40  # exposure comes in whole lines
+STEADY = 0.005
+WATCHED = ("ExposureTime", "AnalogueGain", "DigitalGain", "ColourGains", "LensPosition")
+
+
+class Locked(Table):
+    model: str
+    size: tuple[int, int]
+    fps: float
+    sensor_size: tuple[int, int]  # with the bit depth, this fixes the mode and so the crop
+    bit_depth: int
+    exposure_us: int
+    gain: float
+    colour_gains: tuple[float, float] | None  # None for a camera without colour
+    lens_position: float | None  # in 1/m; None for a lens without a motor
+
+    def controls(self) -> dict[str, Any]:
+        """These stop the automatics by themselves; AeEnable and AwbEnable can latch old values."""
+        controls: dict[str, Any] = {"ExposureTime": self.exposure_us, "AnalogueGain": self.gain}
+        if self.colour_gains:
+            controls["ColourGains"] = self.colour_gains
+        if self.lens_position is not None:
+            controls |= {"AfMode": 0, "LensPosition": self.lens_position}
+        return controls
+
+    def departure(self, metadata: Mapping[str, Any], first: Mapping[str, Any]) -> str:
+        """How a frame departs from these settings, or from the first frame taken with them."""
+        return difference(metadata, self.controls(), QUANTISATION) or difference(metadata, first)
+
+
+class Remembered(Table):
+    format_version: int = FORMAT_VERSION
+    asked: RigCamera
+    locked: Locked
+
+
+def difference(seen: Mapping[str, Any], wanted: Mapping[str, Any], share: float = STEADY) -> str:
+    """The first watched value that differs by more than `share`, in words; or ""."""
+    for name in WATCHED:
+        if name in wanted:
+            slack = LINE_US if name == "ExposureTime" else share
+            pairs = zip(_numbers(seen.get(name, math.nan)), _numbers(wanted[name]), strict=False)
+            if not all(math.isclose(a, b, rel_tol=share, abs_tol=slack) for a, b in pairs):
+                return f"{name} is {seen.get(name)}, not {wanted[name]}"
+    return ""
+
+
+def _numbers(value: Any) -> tuple[float, ...]:
+    return tuple(value) if isinstance(value, tuple | list) else (value,)
+
+
+def share_exposure(
+    asked: RigCamera, total_us: float, gains: tuple[float, float]
+) -> tuple[int, float]:
+    """Split exposure × gain into the longest exposure and so the least noise.
+
+    `gains` is the sensor's range. Under a flickering lamp the exposure is whole flickers.
+    """
+    exposure_us = float(asked.exposure_us or 0)
+    if not exposure_us:
+        exposure_us = min(total_us / (asked.gain or gains[0]), LONGEST_EXPOSURE * 1e6 / asked.fps)
+        if asked.light_hz:
+            flicker_us = 1e6 / (2 * asked.light_hz)
+            if exposure_us < flicker_us:
+                raise TlcrigError(
+                    f"The camera needs an exposure of {exposure_us:.0f} µs, shorter than one "
+                    f"flicker of the lamp ({flicker_us:.0f} µs). Dim the lamp or lower [camera] "
+                    "fps; or use a DC lamp, with light_hz = 0."
+                )
+            exposure_us -= exposure_us % flicker_us
+    gain = asked.gain or min(max(total_us / exposure_us, gains[0]), gains[1])
+    return round(exposure_us), round(gain, 3)
+
+
+def recall(data_dir: Path, asked: RigCamera, model: str) -> Locked | None:
+    """The settings of last time, unless the camera or its table in rig.toml has changed."""
+    path = data_dir / FILE_NAME
+    fix = "Delete the file to set the camera up afresh, then calibrate again."
+    try:
+        content = json.loads(path.read_text("utf-8-sig"))
+        if content.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+            raise InputError(f"{path}: it was written by a newer tlcrig. Update tlcrig.")
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: it cannot be read ({error}). {fix}") from None
+    remembered = validated(Remembered, content, str(path))
+    same = remembered.asked.model_dump() == asked.model_dump() and remembered.locked.model == model
+    return remembered.locked if same else None
+
+
+def remember(data_dir: Path, asked: RigCamera, locked: Locked) -> None:
+    path, text = data_dir / FILE_NAME, Remembered(asked=asked, locked=locked).model_dump_json()
+    try:
+        data_dir.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, text)
+    except OSError as error:
+        raise TlcrigError(f"{path}: {error.strerror}. Make the data folder writable.") from None
