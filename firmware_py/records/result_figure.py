@@ -3,6 +3,7 @@
 import io
 import threading
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,14 @@ _drawing = threading.Lock()  # matplotlib's text layout is not safe in several t
 
 def map_png(result: Result, name: str) -> bytes:
     """Draw `result[name]`. One that runs over x alone is drawn above the first map."""
+    return figure_png(lambda: _figure(result, name))
+
+
+def figure_png(draw: Callable[[], Figure]) -> bytes:
+    """Make and render a figure, from any thread."""
     with _drawing, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
-        canvas = FigureCanvasAgg(_figure(result, name))
+        canvas = FigureCanvasAgg(draw())
         canvas.draw()
         pixels = np.asarray(canvas.buffer_rgba())
     return png_bytes(Image.fromarray(pixels).convert("RGB"))
