@@ -83,11 +83,15 @@ class Passage:
     _ALL, _MOST, _GROWTH = 0.9995, 0.9, 0.0005
     _PATIENCE = 0.25  # as a share of the time so far
 
-    def __init__(self) -> None:
-        self._share, self._grew_s = 0.0, 0.0
+    def __init__(self, overrun: float = 0.0) -> None:
+        """`overrun` is how much longer to go on, as a share of the time that the wall took."""
+        self._overrun = overrun
+        self._share, self._grew_s, self._ends_s = 0.0, 0.0, math.inf
 
     def complete(self, elapsed_s: float, share: float) -> bool:
         if share > self._share + self._GROWTH:
             self._share, self._grew_s = share, elapsed_s
         stalled = elapsed_s - self._grew_s > self._PATIENCE * elapsed_s
-        return share >= self._ALL or (share >= self._MOST and stalled)
+        if share >= self._ALL or (share >= self._MOST and stalled):
+            self._ends_s = min(self._ends_s, self._grew_s * (1 + self._overrun))
+        return elapsed_s >= self._ends_s

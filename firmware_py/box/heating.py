@@ -1,6 +1,7 @@
 """From a kind of programme and its settings to the stages that the guard plays."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,13 +43,15 @@ def _programmes(
         return tuple(
             _step({str(k): v for k, v in t.items() if v}, settings) for t in settings.tests
         )
+    air = {"air": settings.air_duty} if settings.air_duty and kind in ("step", "ramp") else {}
     if kind == "ramp":
-        return (stages.ramp(heater, duration_s, end=duty),)
+        (stage,) = stages.ramp(heater, duration_s, end=duty)
+        return ((replace(stage, levels=air | dict(stage.levels)),),)
     if kind == "two-stage":
         return (stages.two_stage(rig, duration_s, settings.reduced_s, settings.flux_ratio, duty),)
     if kind == "staircase":
         return (stages.staircase(heater, settings.duties, duration_s),)
-    return (_step({heater: duty}, settings),)
+    return (_step(air | {heater: duty}, settings),)
 
 
 def _step(levels: Mapping[str, float], settings: Settings) -> Programme:

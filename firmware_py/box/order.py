@@ -8,7 +8,7 @@ from firmware_py.box.bench import SWEEP, Bench
 from firmware_py.box.heating import programmes_for
 from firmware_py.box.presets import Preset
 from firmware_py.box.request import WHERE, RunRequest, changed, changed_experiment, removes_mask
-from firmware_py.box.settings import Settings
+from firmware_py.box.settings import KEYS_OF, Settings
 from firmware_py.control.programmes import Programme, check_programme
 from firmware_py.records.errors import InputError
 from firmware_py.records.rig import Rig
@@ -43,6 +43,11 @@ class Order:
     def picture_shape(self) -> tuple[int, int]:
         return self.rig.camera.height, self.rig.camera.width
 
+    @property
+    def video(self) -> str:
+        """A few frames of a steady state cost little space, and have nothing to spare."""
+        return self.settings.video if "video" in KEYS_OF[self.kind] else "lossless"
+
     def sources(self, programme: Programme) -> dict[str, Any]:
         """The keys of a recording that tie the log's columns to their roles."""
         keys: dict[str, Any] = {"wall": [probe.name for probe in self.rig.probes("wall")] or None}
@@ -50,7 +55,13 @@ class Order:
             placed = [{"column": p.name, "x_mm": p.x_mm, "lag_s": p.lag_s} for p in gas]
             keys["gas"] = placed if len(gas) > 1 else gas[0].name
             keys["lag_s"] = gas[0].lag_s or None
-        for role in ("coolant", "ambient", "bath"):
+        steady = self.kind in ("steady", "staircase")
+        roles = {
+            "coolant": self.kind == "series",
+            "ambient": steady,
+            "bath": steady and not programme,
+        }
+        for role in filter(roles.get, roles):
             keys[role] = next((probe.name for probe in self.rig.probes(role)), None)
         powered = any("foil" in stage.heaters for stage in programme)
         if powered and "flux" not in self.preset.recording:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from firmware_py.analysis.methods import METHODS
+from firmware_py.analysis.summary import check_inputs
 from firmware_py.box.bench import Bench
 from firmware_py.box.inputs import gather_inputs
 from firmware_py.box.order import Order
@@ -54,18 +55,18 @@ def stage_run(order: Order, folder: Path, bench: Bench, runs: RunStore) -> Exper
         log.write_text(_TRIAL_LOG, encoding="utf-8")
         _try_analysis(order, staged.experiment(*(_on_trial(keys, order) for keys in recordings)))
         log.unlink()
+        check_inputs(staged.experiment(*(keys | {"initial_c": 20.0} for keys in recordings)))
     return staged.experiment(*recordings)
 
 
 def _try_analysis(order: Order, trial: Experiment) -> None:
     """Have the analysis itself refuse now what it would refuse after the run."""
-    from firmware_py.analysis import steady_inputs, summary, transient, view, wall_model
+    from firmware_py.analysis import steady_inputs, transient, view, wall_model
 
     view.View(_unmoving(trial), order.picture_shape)
     method = METHODS.get(order.method)
     if method is None:
         return
-    summary.check_inputs(trial)
     if method.transient:
         wall_model.wall_model(trial, method)
         transient.set_up(trial, method)
@@ -113,7 +114,7 @@ def needed_bytes(order: Order) -> float:
         frames = (heating_s + 2 * len(order.programmes)) * camera.fps
     else:
         frames = settings.record_s * max(len(order.programmes[0]), 1) * camera.fps
-    per_pixel = frames * BYTES_PER_PIXEL[settings.video] + _RESULT_BYTES_PER_PIXEL
+    per_pixel = frames * BYTES_PER_PIXEL[order.video] + _RESULT_BYTES_PER_PIXEL
     return camera.width * camera.height * per_pixel
 
 

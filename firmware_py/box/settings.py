@@ -24,6 +24,8 @@ class Settings(Table):
     """End a test as soon as the whole wall has passed the colour."""
     preheat_s: Annotated[float, Field(ge=0, le=86_400)] = 0.0
     """Seconds for which the air is heated in the bypass before the valve sends it over the wall."""
+    air_duty: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The air heater's share of its full power during a foil's step or ramp, for entrainment."""
     flux_ratio: Annotated[float, Field(ge=0, lt=1)] = 0.15
     """The reduced flux as a share of the full flux. A second relay has its own ratio."""
     reduced_s: Seconds = 60.0
@@ -52,7 +54,7 @@ class Settings(Table):
     fan: bool = True
     """Run the fan. Without it the wall stands in still air, and the air heater cannot be used."""
     video: Literal["compact", "lossless"] = "compact"
-    """How frames are stored. Lossless takes about twice the space."""
+    """How the frames of a transient test or a sweep are stored. Lossless takes about twice the space."""
     h_min: Positive | None = None
     """The lowest h that you expect, in W/m²K, for the warning before a run."""
     h_max: Positive | None = None
@@ -65,19 +67,18 @@ class Settings(Table):
     """The highest temperature of a calibration sweep, in °C."""
 
 
-_ANY = ("fan", "video")
 _SETTLING = ("settle_s", "settle_max_s", "steady_k_per_min", "rest_s")
-_TRANSIENT = ("stop_by_camera", "h_min", "h_max", *_SETTLING, *_ANY)
-_STEADY = ("duration_s", "record_s", "steady_s", "steady_k_per_min", "steady_counts", *_ANY)
+_TRANSIENT = ("stop_by_camera", "h_min", "h_max", *_SETTLING, "fan", "video")
+_STEADY = ("duration_s", "record_s", "steady_s", "steady_k_per_min", "steady_counts", "fan")
 
 # The settings that each programme reads, the most used first.
 KEYS_OF: dict[str, tuple[str, ...]] = {
-    "step": ("duty", "duration_s", "preheat_s", "air_rise_k", *_TRANSIENT),
-    "ramp": ("duty", "duration_s", *_TRANSIENT),
+    "step": ("duty", "duration_s", "preheat_s", "air_duty", "air_rise_k", *_TRANSIENT),
+    "ramp": ("duty", "duration_s", "air_duty", *_TRANSIENT),
     "two-stage": ("duty", "duration_s", "flux_ratio", "reduced_s", *_TRANSIENT),
     "series": ("tests", "duration_s", "preheat_s", "air_rise_k", *_TRANSIENT),
     "steady": ("duty", *_STEADY),
     "staircase": ("duties", *_STEADY),
-    "watch": ("record_s", *_ANY),
-    "sweep": ("low_c", "high_c", "duration_s", *_ANY),
+    "watch": ("record_s", "fan"),
+    "sweep": ("low_c", "high_c", "duration_s", "fan", "video"),
 }

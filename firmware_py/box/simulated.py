@@ -120,8 +120,10 @@ def _settings(scene: Scene) -> Settings:
     settings: dict[str, Any] = {"settle_s": 1.0, "duration_s": scene.duration_s}
     if scene.air_k > 0 and any("air" in test for test in scene.tests):
         settings["air_rise_k"] = scene.air_k
+    if {"air", "foil"} <= scene.tests[0].keys():
+        settings["air_duty"] = scene.tests[0]["air"]
     if scene.steady:
-        settings |= {"steady_s": 4.0, "duration_s": 120.0, "record_s": min(scene.duration_s, 4.0)}
+        settings |= {"steady_s": 4.0, "duration_s": 120.0, "record_s": min(scene.duration_s, 5.0)}
     if scene.method == "isotherms":
         settings |= {"duties": [test["foil"] for test in scene.tests], "record_s": 1.0}
     elif scene.method == "film-cooling":

@@ -45,9 +45,7 @@ class Take:
         self._folder, self._rig, self._switchings = folder, order.rig, switchings
         self._keys = file_keys(len(folder.recordings) + 1)
         path, shape = folder.path / self._keys["frames"], first.rgb.shape
-        self._video = VideoWriter(
-            path, (shape[0], shape[1]), order.rig.camera.fps, order.settings.video
-        )
+        self._video = VideoWriter(path, (shape[0], shape[1]), order.rig.camera.fps, order.video)
         self._error: Exception | None = None
         self._described = self._closing = False
         self._due = threading.Event()

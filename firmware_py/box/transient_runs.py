@@ -22,6 +22,8 @@ from firmware_py.records.experiment import Experiment
 
 BEFORE_HEATING_S = 1.5  # of frames, for the wall's own colour and the camera's noise
 _LOOK_EVERY_S = 0.25
+# The last pixels must get well above the colour, or their two events say the same thing.
+_BEFORE_REDUCING = 0.4
 logger = logging.getLogger(__name__)
 
 
@@ -100,7 +102,8 @@ class _Test:
             status = session.status_at(frame)
             for stage in range(entered, len(status.stage_starts_s)):
                 self._enter(take, stage, round(status.stage_starts_s[stage] - take.zero_s, 4))
-                entered, passage = stage + 1, Passage()
+                entered = stage + 1
+                passage = Passage(_BEFORE_REDUCING if entered < len(self._programme) else 0.0)
             if status.ended_s is not None and frame.time_s > status.ended_s:
                 return
             self._add(take, frame)
