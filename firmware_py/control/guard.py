@@ -22,7 +22,7 @@ from firmware_py.records.errors import TlcrigError
 from firmware_py.records.rig import Rig
 
 LISTEN_S = 0.05
-SILENCE_WHILE_HEATING_S = 0.7
+SILENCE_WHILE_HEATING_S = 0.6
 SILENCE_WHILE_OFF_S = 3.0
 SILENCE_AT_START_S = 60.0
 RESTART_PAUSE_S = 2.0

@@ -71,6 +71,8 @@ class Keeper:
         if not fresh:
             return
         demand = self._player.demand if self._player else {}
+        if self._player:
+            self._player.see(self._readings.temperatures_c)
         for name, heater in self._rig.outputs.heaters.items():
             reading_c = self._readings.temperatures_c[heater.probe]
             self._warming[name].take(

@@ -1,6 +1,5 @@
 """Playing a programme: the level of each output at each moment, and when it next changes."""
 
-import math
 from collections.abc import Mapping
 
 from firmware_py.control.programmes import Hold, Programme, Stage
@@ -22,6 +21,7 @@ class Player:
         self._stage_start_s = start_s
         self._ticks: dict[str, int] = {}
         self._integral: dict[str, float] = {}
+        self._readings_c: list[float] = []  # of the held probe, since the last tick
         self.index = -1  # the pause before the first stage
         self.stage_ends_s = self.due_s = start_s
         self.demand: dict[str, float] = {}  # the mean duty of each heater
@@ -34,6 +34,10 @@ class Player:
     @property
     def stage(self) -> Stage | None:
         return self._programme[self.index] if 0 <= self.index < len(self._programme) else None
+
+    def see(self, temperatures_c: Mapping[str, float]) -> None:
+        if self.stage and self.stage.hold:
+            self._readings_c.append(temperatures_c[self.stage.hold.probe])
 
     def end_stage(self, now_s: float) -> None:
         self.stage_ends_s = self.due_s = min(now_s, self.stage_ends_s)
@@ -85,10 +89,11 @@ class Player:
 
     def _control(self, hold: Hold, reading_c: float, tick_s: float) -> float:
         """Proportional-integral control whose integral rests while the heater is at a limit."""
-        if math.isnan(reading_c):
-            return 0.0
+        # The mean of a whole tick: an SSR's window always ends in the trough of its ripple.
+        mean_c = sum(self._readings_c) / len(self._readings_c) if self._readings_c else reading_c
+        self._readings_c.clear()
         heater = self._rig.outputs.heaters[hold.heater]
-        shortfall = (hold.target_c - reading_c) / heater.hold_band_k
+        shortfall = (hold.target_c - mean_c) / heater.hold_band_k
         integral = self._integral.get(hold.heater, 0.0)
         if 0 < shortfall + integral < 1:
             integral += shortfall * tick_s / heater.hold_reset_s

@@ -68,7 +68,7 @@ class PiCamera:
 
     def close(self) -> None:
         self._closed = True
-        self._child.end(patience_s=camera_process.FRAME_WAIT_S + 1)
+        self._child.end(patience_s=1.0)
 
     def _start(self, order: CameraOrder) -> None:
         self._child = Child(camera_process.__name__)

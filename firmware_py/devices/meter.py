@@ -1,9 +1,14 @@
 """The foil's voltage and current, from an INA260 or an INA228."""
 
+import time
 from typing import Any
+
+import numpy as np
 
 from firmware_py.devices.thermocouples import NoReading
 from firmware_py.records.rig import RigFoil
+
+AGE_S = 0.08  # of a result on average: half its own span, and half a span of waiting
 
 
 class Meter:
@@ -13,8 +18,9 @@ class Meter:
         self._library, self._i2c, self._foil = library, i2c, foil
         self._chip: Any = None
         self._averaging: int | None = None
+        self._results: list[tuple[float, float, float]] = []
 
-    def connect(self) -> None:
+    def _connect(self) -> None:
         library, foil = self._library, self._foil
         if foil.meter == "ina260":
             chip = library.INA260(self._i2c, foil.address)
@@ -29,14 +35,21 @@ class Meter:
             chip.bus_voltage_conv_time = library.ConversionTime.TIME_150_US
             chip.shunt_voltage_conv_time = library.ConversionTime.TIME_540_US
             chip.averaging_count = self._averaging = library.AveragingCount.COUNT_128
-        self._chip = chip
+        self._chip, self._results = chip, []
 
-    def read(self) -> tuple[float, float]:
-        """Volts and amps. The current is positive whichever way round the meter is wired."""
+    def read(self, at_s: float) -> tuple[float, float]:
+        """Volts and amps at a moment between the last result and the new one."""
+        newest = (time.monotonic() - AGE_S, *self._fetch())
+        self._results = [*self._results[-1:], newest]
+        times_s, volts, amps = zip(*self._results, strict=True)
+        return float(np.interp(at_s, times_s, volts)), float(np.interp(at_s, times_s, amps))
+
+    def _fetch(self) -> tuple[float, float]:
+        """The current is positive whichever way round the meter is wired."""
         try:
             # A chip that lost power has lost its calibration along with its averaging.
             if self._chip is None or self._chip.averaging_count != self._averaging:
-                self.connect()
+                self._connect()
                 raise NoReading("its meter has just restarted")
             if self._foil.meter == "ina260":
                 return self._chip.voltage, abs(self._chip.current) / 1000

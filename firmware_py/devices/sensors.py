@@ -7,10 +7,13 @@ import time
 from firmware_py.devices.meter import Meter
 from firmware_py.devices.pi import Pi, explained
 from firmware_py.devices.protocols import Sample
-from firmware_py.devices.thermocouples import CONVERSION_S, FIRST_RESULT_S, NoReading, Thermocouple
+from firmware_py.devices.thermocouples import FIRST_RESULT_S, NoReading, Thermocouple
 from firmware_py.records.rig import Rig
 
 PERIOD_S = 0.1
+AGE_S = 0.15  # every probe has a result from after this long ago
+LOOK_EVERY_S = 0.025
+TIMED_ROLES = ("gas", "coolant")  # h depends on when these change
 METER_NAME = "foil-power"
 
 
@@ -31,16 +34,19 @@ class BusSensors:
             if rig.foil and rig.foil.meter:
                 self._meter = Meter(pi.library(f"adafruit_{rig.foil.meter}"), pi.i2c(), rig.foil)
                 with contextlib.suppress(NoReading):
-                    self._meter.read()
+                    self._meter.read(time.monotonic())
             self._claimed = claimed.pop_all()
-        # A result is the mean over one conversion, and has waited half of one on average.
-        self._age_s = sum(CONVERSION_S[probe.mains_hz] for probe in rig.probe) / len(rig.probe)
         self._due_s = time.monotonic() + FIRST_RESULT_S
 
     def read(self, timeout_s: float) -> Sample | None:
-        wait_s = self._due_s - time.monotonic()
-        time.sleep(min(max(wait_s, 0.0), timeout_s))
-        if wait_s > timeout_s:
+        until_s = min(self._due_s, time.monotonic() + timeout_s)
+        while (wait_s := until_s - time.monotonic()) > 0:
+            time.sleep(min(wait_s, LOOK_EVERY_S))
+            for thermocouple in self._probes:
+                if thermocouple.probe.role in TIMED_ROLES:
+                    with contextlib.suppress(NoReading, OSError):
+                        thermocouple.look()
+        if time.monotonic() < self._due_s:
             return None
         now_s = time.monotonic()
         self._due_s += PERIOD_S * (1 + max((now_s - self._due_s) // PERIOD_S, 0))
@@ -48,16 +54,16 @@ class BusSensors:
         for thermocouple in self._probes:
             name = thermocouple.probe.name
             try:
-                temperatures_c[name] = thermocouple.read_c()
+                temperatures_c[name] = thermocouple.read_c(now_s - AGE_S)
             except (NoReading, OSError) as why:
                 temperatures_c[name], faults[name] = math.nan, str(why)
         volts = amps = None
         if self._meter:
             try:
-                volts, amps = self._meter.read()
+                volts, amps = self._meter.read(now_s - AGE_S)
             except NoReading as why:
                 volts, amps, faults[METER_NAME] = math.nan, math.nan, str(why)
-        return Sample(now_s - self._age_s, temperatures_c, faults, volts, amps)
+        return Sample(now_s - AGE_S, temperatures_c, faults, volts, amps)
 
     def close(self) -> None:
         self._claimed.close()

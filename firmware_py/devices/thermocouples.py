@@ -1,7 +1,11 @@
 """One MAX31856, converting all the time."""
 
+import math
 import time
+from collections import deque
 from typing import Any
+
+import numpy as np
 
 from firmware_py.records.errors import TlcrigError
 from firmware_py.records.rig import RigProbe
@@ -29,6 +33,8 @@ class Thermocouple:
         self._library, self._spi, self._chip_select = library, spi, chip_select
         self._type = getattr(library.ThermocoupleType, probe.type)
         self._registers = bytes([CONVERTING | (probe.mains_hz == 50), self._type])
+        self._results: deque[tuple[float, float]] = deque(maxlen=4)  # mid-conversion time, °C
+        self._raw_c, self._looked_s = math.nan, -math.inf
         self._configure()
 
     def _configure(self) -> None:
@@ -38,16 +44,42 @@ class Thermocouple:
         self._chip.start_autoconverting()
         self._ready_s = time.monotonic() + FIRST_RESULT_S
 
-    def read_c(self) -> float:
-        reading_c, raised = self._chip.unpack_temperature(), self._chip.fault
+    def look(self) -> None:
+        """Date a new result. The chip converts to its own beat, and does not say when."""
+        self._fetch(always_check=False)
+
+    def read_c(self, at_s: float) -> float:
+        """The temperature at a moment one and a half conversions ago, or a little earlier."""
+        self._fetch(always_check=True)
+        times_s, readings_c = zip(*self._results, strict=True)
+        return float(np.interp(at_s, times_s, readings_c)) + self.probe.offset_k
+
+    def _fetch(self, *, always_check: bool) -> None:
+        conversion_s, now_s = CONVERSION_S[self.probe.mains_hz], time.monotonic()
+        watched = now_s - self._looked_s < 1.5 * conversion_s
+        since_s, self._looked_s = max(self._looked_s, now_s - conversion_s), now_s
+        raw_c = self._chip.unpack_temperature()
+        is_new = raw_c != self._raw_c
+        if (is_new or always_check) and (trouble := self._trouble()):
+            self._results.clear()
+            self._raw_c = math.nan
+            raise NoReading(trouble)
+        if is_new:
+            middle_s = (since_s + now_s - conversion_s) / 2
+            # A gap although we kept looking: the last result was repeated.
+            if self._results and middle_s - self._results[-1][0] > 2 * conversion_s and watched:
+                self._results.append((middle_s - conversion_s, self._raw_c))
+            self._results.append((middle_s, raw_c))
+            self._raw_c = raw_c
+
+    def _trouble(self) -> str:
+        raised = self._chip.fault
         # A dead bus or a reset chip reads as a faultless 0 °C. Only the settings give it away,
         # and they are read last so that they vouch for the reading.
         if self._chip._read_register(0, 2) != self._registers:
             self._configure()
-            raise NoReading("its amplifier does not answer")
+            return "its amplifier does not answer"
         if time.monotonic() < self._ready_s:
-            raise NoReading("its amplifier has just restarted")
-        for name in (*FAULT_WORDS, *raised):
-            if raised[name]:
-                raise NoReading(FAULT_WORDS.get(name, f"the amplifier's {name} alarm"))
-        return reading_c + self.probe.offset_k
+            return "its amplifier has just restarted"
+        name = next((name for name in (*FAULT_WORDS, *raised) if raised[name]), None)
+        return FAULT_WORDS.get(name, f"the amplifier's {name} alarm") if name else ""

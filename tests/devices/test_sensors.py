@@ -1,6 +1,7 @@
 """Adafruit's real drivers, on register-level fakes of the chips."""
 
 import math
+import statistics
 import time
 from contextlib import closing
 
@@ -55,15 +56,12 @@ def test_eight_probes_each_have_their_own_type_filter_and_offset(tmp_path):
 
 
 def test_a_sample_is_stamped_with_when_it_was_measured(tmp_path):
-    pi, began_s = (
-        wired(tmp_path, {"probe.0.mains_hz": 60, "probe.1.mains_hz": 60}),
-        time.monotonic(),
-    )
+    pi, began_s = wired(tmp_path), time.monotonic()
     pi.spi_bus.amplifiers[GAS_PIN].measure = lambda time_s: 10 * (time_s - began_s)
     with opened(pi) as sensors:
-        samples = [sensors.read(5) for _ in range(14)]
-    errors_s = [it.time_s - began_s - it.temperatures_c["gas"] / 10 for it in samples]
-    assert abs(sum(errors_s) / len(errors_s)) < 0.03  # the time of reading would be 0.08 s late
+        samples = [sensors.read(5) for _ in range(12)]
+    errors_s = [abs(it.time_s - began_s - it.temperatures_c["gas"] / 10) for it in samples[2:]]
+    assert statistics.median(errors_s) < 0.02  # the time of reading is 0.05 to 0.15 s late
 
 
 @pytest.mark.parametrize("byte", [0x00, 0xFF])

@@ -12,8 +12,8 @@ from firmware_py.records.rig import Rig
 class Bench:
     folder: Path
     rig: Rig
-    scene_name: str = "gas-step"
-    built_s: float = 0.0
+    built_s: float
+    scene_changes: dict
 
     def inject(self, fault):
         (self.folder / f"fault-{fault}").touch()
@@ -49,7 +49,7 @@ class Bench:
 
         camera = self.rig.camera
         size = (camera.width, camera.height)
-        return scene(self.scene_name, size=size, fps=camera.fps, master_relay=True)
+        return scene("gas-step", size=size, fps=camera.fps, master_relay=True, **self.scene_changes)
 
 
 class Physics:

@@ -19,9 +19,9 @@ class FakePi(Pi):
         self.trigger_mode_file = bench.folder / "trigger_mode"
 
     @classmethod
-    def build(cls, folder, rig, scene_name="gas-step"):
+    def build(cls, folder, rig, **scene_changes):
         folder.mkdir(exist_ok=True)
-        return cls(Bench(folder, rig, scene_name, time.monotonic()))
+        return cls(Bench(folder, rig, time.monotonic(), scene_changes))
 
     def __reduce__(self):
         return FakePi, (self.bench,)
@@ -34,7 +34,7 @@ class FakePi(Pi):
         return self._physics.at(time_s).sample().temperatures_c[name]
 
     def _foil(self):
-        sample = self._physics.at(time.monotonic() - 0.1).sample()
+        sample = self._physics.at(time.monotonic() - 0.08).sample()
         return sample.volts, sample.amps
 
     @cached_property
