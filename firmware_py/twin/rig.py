@@ -111,6 +111,7 @@ class Twin:
         self._sensors, self._camera = TwinSensors(self._faults), TwinCamera()
         self._switchings: deque[tuple[float, str, float]] = deque()
         self._frame_number = 0
+        self._rest_offset_s: float | None = None  # simulated less real time, while at rest
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self.devices = Devices(
@@ -135,7 +136,7 @@ class Twin:
                 world.set(name, self._board.duty(name))
             self._next_frame_s = now_s + 1 / scene.fps
             self._next_sample_s = now_s + 1 / scene.sample_hz
-            self._rest_offset_s: float | None = None
+            self._rest_offset_s = None
             while self._sensors.samples.discard() or self._camera.exposures.discard():
                 pass
             self._camera.last_number = None
@@ -144,7 +145,8 @@ class Twin:
 
     def rest(self) -> None:
         """Run no faster than real time, until the next scene is loaded."""
-        self._rest_offset_s = self._board.now_s() - time.monotonic()
+        if self._rest_offset_s is None:
+            self._rest_offset_s = self._board.now_s() - time.monotonic()
 
     def inject(self, fault: str, target: str = "") -> None:
         default = FAULTS[fault]
