@@ -1,0 +1,103 @@
+"""A visitor in Chromium, who notes every console error and every request that leaves the box."""
+
+from contextlib import contextmanager
+
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect, sync_playwright
+
+from tests import needs
+from tests.webui.helpers import PIN
+
+PATIENCE_MS = 120_000
+SIZES = {
+    "phone": {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True},
+    "desktop": {"viewport": {"width": 1366, "height": 850}},
+}
+_QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+_STOP_IS_ON_TOP = """() => {
+  const stop = document.getElementById("stop"), box = stop.getBoundingClientRect();
+  return document.elementFromPoint(box.right - 9, box.top + 9) === stop;
+}"""
+
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=needs.program("chromium"), args=_QUIET)
+        yield browser
+        browser.close()
+
+
+class Visitor:
+    def __init__(self, browser, url, size, scheme="light"):
+        self.url, self.errors, self.strays = url, [], []
+        self.context = browser.new_context(**SIZES[size], color_scheme=scheme, locale="en-GB")
+        self.context.set_default_timeout(PATIENCE_MS)
+        self.page = self.context.new_page()
+        self.page.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.context.on("request", self._note)
+
+    def _note(self, request):
+        if not request.url.startswith((self.url, "data:")):
+            self.strays.append(request.url)
+
+    def go(self, place=""):
+        self.page.goto(f"{self.url}#/{place}")
+
+    def tab(self, name):
+        self.page.get_by_role("navigation").get_by_role("link", name=name, exact=True).click()
+        expect(self.page.get_by_role("heading", level=1)).to_be_attached()
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def confirm(self, name):
+        self.page.get_by_role("dialog").get_by_role("button", name=name, exact=True).click()
+        expect(self.page.get_by_role("dialog")).to_have_count(0)
+
+    def enter_pin(self):
+        self.page.get_by_label("PIN", exact=True).press_sequentially(PIN)
+        self.page.keyboard.press("Enter")
+        expect(self.button("Lock")).to_be_visible()
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+
+    def download(self, control):
+        with self.page.expect_download() as started:
+            control.click()
+        return started.value.path().read_bytes()
+
+    def drag(self, locator, start, end):
+        """Between two points given as shares of an element's width and height."""
+        locator.evaluate("node => node.scrollIntoView({block: 'center'})")
+        box = locator.bounding_box()
+        for move, (across, down) in (("down", start), ("up", end)):
+            x, y = box["x"] + across * box["width"], box["y"] + down * box["height"]
+            self.page.mouse.move(x, y, steps=3)
+            getattr(self.page.mouse, move)()
+
+    def inspect(self):
+        """What must hold in every view."""
+        found = Axe().run(self.page, options={"resultTypes": ["violations"]}).response["violations"]
+        serious = [
+            (violation["id"], [node["html"] for node in violation["nodes"]])
+            for violation in found
+            if violation["impact"] in ("serious", "critical")
+        ]
+        assert serious == []
+        width = self.page.viewport_size["width"]
+        assert self.page.evaluate("document.documentElement.scrollWidth") <= width
+        assert self.page.evaluate(_STOP_IS_ON_TOP)
+        expect(self.page.locator("#simulated")).to_be_in_viewport()
+        assert (self.errors, self.strays) == ([], [])

@@ -1,0 +1,52 @@
+import pytest
+
+from firmware_py.box.opening import open_box
+from tests.webui.helpers import HOSTILE_NAME, PIN, Client
+from webui.app import create_app
+from webui.pin import Gate
+from webui.server import serving
+from webui.site import Site
+
+
+@pytest.fixture(scope="package")
+def box(tmp_path_factory):
+    data_dir = tmp_path_factory.mktemp("box")
+    (data_dir / "pin").write_text(PIN)
+    with open_box(data_dir, simulate=True, speed=40) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="package")
+def served(box):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("TLCRIG_PIN", raising=False)
+        with serving(box, "127.0.0.1", 0) as page:
+            yield page
+
+
+@pytest.fixture(scope="package")
+def client(served):
+    return Client(served.port)
+
+
+@pytest.fixture(scope="package")
+def finished(client):
+    """A run that tests may read but must not change. Its name is as awkward as can be."""
+    return client.finish(name=HOSTILE_NAME, notes="<script>document.title=2</script>")
+
+
+@pytest.fixture(scope="package")
+def site(box):
+    return Site(box, Gate(PIN), "127.0.0.1", 8080, {"rig.example.edu"})
+
+
+@pytest.fixture(scope="package")
+def flask_app(site):
+    return create_app(site)
+
+
+@pytest.fixture
+def app(site, flask_app):
+    """Flask's client behind a new gate. It opens no socket, and can claim any host and address."""
+    site.gate = Gate(PIN)
+    return flask_app.test_client()

@@ -1,0 +1,73 @@
+"""`tlcrig serve`: the daemon."""
+
+import math
+from pathlib import Path
+
+import click
+
+from firmware_py.records.errors import InputError
+from firmware_py.records.locations import default_data_dir
+
+
+@click.command()
+@click.option("--simulate", is_flag=True, help="Run the simulated rig in place of a real one.")
+@click.option(
+    "--speed",
+    type=click.FloatRange(0, min_open=True),
+    default=1.0,
+    metavar="N",
+    help="Run the simulated rig N times faster.",
+)
+@click.option(
+    "--rig",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The rig's description. By default, rig.toml in the data folder.",
+)
+@click.option("--host", default="0.0.0.0", show_default=True, help="The address to listen on.")
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8080,
+    show_default=True,
+    help="The port to listen on; 0 takes a free one.",
+)
+@click.option(
+    "--data",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Where runs, presets and calibrations are kept. By default TLCRIG_DATA, or else your "
+    "user's data folder.",
+)
+@click.option(
+    "--allow-host",
+    multiple=True,
+    metavar="NAME",
+    help="A DNS name under which the box is reached, such as rig.example.edu. Repeatable.",
+)
+def serve(
+    simulate: bool,
+    speed: float,
+    rig: Path | None,
+    host: str,
+    port: int,
+    data: Path | None,
+    allow_host: tuple[str, ...],
+) -> None:
+    """Run the box and serve its page, until Ctrl-C or SIGTERM.
+
+    Anyone on the LAN may look and stop. Everything else needs the PIN: TLCRIG_PIN, or else the
+    one in the data folder's file `pin`, which is drawn at random the first time.
+    """
+    if not math.isfinite(speed) or (speed != 1 and not simulate):
+        raise InputError(f"--speed {speed:g}: give a finite speed, and only with --simulate.")
+    from firmware_py.box.opening import open_box
+    from webui.server import listen, serving_on, until_ended
+
+    data_dir = data or default_data_dir()
+    with (
+        until_ended(),
+        listen(host, port) as listener,  # first, so that a taken port disturbs no rig
+        open_box(data_dir, rig_path=rig, simulate=simulate, speed=speed) as box,
+        serving_on(box, listener, (host, *allow_host)) as page,
+    ):
+        click.echo(page.banner())
+        page.wait()

@@ -1,0 +1,74 @@
+"""The Flask app: each route of the table, behind the access rules."""
+
+from functools import partial
+from typing import Any
+
+from flask import Flask, Response, request
+from pydantic import BaseModel
+from pydantic_core import from_json
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from firmware_py.records.errors import InputError
+from firmware_py.records.toml_files import validated
+from webui import limits, origins
+from webui.openapi import describe
+from webui.refusals import refusal
+from webui.routes import files, library, page, presets, results, rig, runs
+from webui.site import Site
+from webui.table import JSON, Route, Routes, as_json, pack, packed_reply
+
+ROUTES = Routes(
+    route for group in (rig, runs, files, results, presets, library, page) for route in group.routes
+)
+
+
+@ROUTES.add("GET /api/openapi.json", dict[str, Any])
+def openapi(site: Site) -> Response:
+    """This description of all routes."""
+    return packed_reply(site.numbers.get("openapi", lambda: pack(describe(ROUTES))))
+
+
+def create_app(site: Site) -> Flask:
+    app = Flask(__name__, static_folder=None)
+    app.config.update(MAX_FORM_PARTS=limits.UPLOAD_FILES, MAX_CONTENT_LENGTH=limits.UPLOAD_BYTES)
+    app.url_map.merge_slashes = False
+    app.before_request(lambda: origins.refuse_strangers(request, site.host_names))
+    app.after_request(origins.add_headers)
+    app.register_error_handler(Exception, refusal)
+    for route in ROUTES:
+        view = partial(_answer, site, route)
+        app.add_url_rule(route.path, route.handle.__name__, view, methods=[route.method])
+    return app
+
+
+def _answer(site: Site, route: Route, **arguments: Any) -> Response:
+    if route.needs_pin:
+        site.admit(request)
+    if isinstance(route.body, type):
+        arguments["body"] = validated(route.body, _json_body(), "The request")
+    if route.query:
+        arguments["query"] = _query(route.query)
+    reply = route.handle(site, **arguments)
+    if isinstance(reply, Response):
+        return reply
+    return Response(as_json(reply), route.status, mimetype=JSON)
+
+
+def _query(model: type[BaseModel]) -> BaseModel:
+    """Other keys, such as a script's cache-buster, are passed over."""
+    given = {key: value for key, value in request.args.items() if key in model.model_fields}
+    return validated(model, given, "The query")
+
+
+def _json_body() -> dict[str, Any]:
+    """Whatever the Content-Type says, since `curl -d` calls everything a form."""
+    content = request.stream.read(limits.BODY_BYTES + 1)
+    if len(content) > limits.BODY_BYTES:
+        raise RequestEntityTooLarge(f"A body may hold {limits.BODY_BYTES // limits.MB} MB.")
+    try:
+        body = from_json(content.removeprefix(b"\xef\xbb\xbf") or b"{}", allow_inf_nan=False)
+    except ValueError as error:
+        raise InputError(f"The request's body is not JSON: {error}.") from None
+    if not isinstance(body, dict):
+        raise InputError('The request\'s body must be a JSON object, such as {"name": "Jet"}.')
+    return body

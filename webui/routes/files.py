@@ -1,0 +1,94 @@
+"""A run's files, for download."""
+
+import re
+import unicodedata
+from pathlib import PurePosixPath
+
+from flask import Response, send_file
+
+from firmware_py.records.result_csv import averages_csv, map_csv
+from firmware_py.records.result_files import RESULT_FILES
+from firmware_py.records.runs import NotFound
+from webui.bodies import FileQuery
+from webui.layers import layer_names
+from webui.origins import REPORT_POLICY
+from webui.site import Site
+from webui.table import Routes
+
+routes = Routes()
+
+MEDIA_TYPES = {
+    ".nc": "application/x-netcdf",
+    ".json": "application/json",
+    ".png": "image/png",
+    ".csv": "text/csv",
+    ".html": "text/html",
+    ".zip": "application/zip",
+}
+
+
+@routes.add(
+    "GET /api/runs/<run_id>/<name>",
+    tuple(MEDIA_TYPES.values()),
+    query=FileQuery,
+    refusals=(409, 503),
+)
+def run_file(site: Site, run_id: str, name: str, query: FileQuery) -> Response:
+    """One of a run's files.
+
+    `result.nc`, `summary.json`, `h.png`, `h.csv`, `averages.csv`, `report.html`, or the whole
+    folder as `run.zip`. Any other layer comes as `LAYER.csv` or `LAYER.png`, such as `nu.csv`.
+    """
+    record = site.box.runs.get(run_id)
+    suffix = PurePosixPath(name).suffix
+    comma = suffix == ".csv" and query.decimal == "comma"
+    if name == "run.zip":
+        response = _archive(site, run_id)
+    elif name in RESULT_FILES and not comma:
+        response = send_file(site.box.run_file(run_id, name).absolute(), conditional=False)
+        response.headers["Cache-Control"] = "no-store"
+    elif suffix in (".csv", ".png"):
+        key = (run_id, record["name"], name, comma)
+        response = Response(site.numbers.get(key, lambda: _made(site, run_id, name, comma)))
+    else:
+        raise NotFound(f"A run has no file {name!r}. Use run.zip, {', '.join(RESULT_FILES)}.")
+    response.mimetype = MEDIA_TYPES[suffix]
+    response.headers["Content-Security-Policy"] = REPORT_POLICY
+    disposition = "inline" if suffix in (".html", ".png", ".json") else "attachment"
+    response.headers.set("Content-Disposition", disposition, filename=_file_name(record, name))
+    return response
+
+
+def _archive(site: Site, run_id: str) -> Response:
+    """Packed as it is sent, which holds a thread; so only a few at a time."""
+    site.archives.take()
+    try:
+        response = Response(site.box.run_zip(run_id))
+    except BaseException:
+        site.archives.leave()
+        raise
+    response.call_on_close(site.archives.leave)
+    return response
+
+
+def _made(site: Site, run_id: str, name: str, comma: bool) -> bytes:
+    result = site.box.result(run_id)
+    stem, suffix = name.rsplit(".", 1)
+    if name == "averages.csv":
+        return averages_csv(result, comma)
+    if name == "h.csv":  # holds the main variable, whatever the method
+        return map_csv(result, next(iter(result.variables)), comma)
+    if stem not in layer_names(result) or name == "flags.png":
+        raise NotFound(f"This run has no {name!r}. Its layers: {', '.join(layer_names(result))}.")
+    if suffix == "csv":
+        return map_csv(result, stem, comma)
+    from firmware_py.records.result_figure import map_png
+
+    return map_png(result, stem)
+
+
+def _file_name(record: dict, name: str) -> str:
+    """Of the run's name, only what is harmless in a header and on any disk."""
+    plain = unicodedata.normalize("NFKD", record["name"]).encode("ascii", "ignore").decode()
+    words = re.findall(r"[A-Za-z0-9]+", plain[:60])
+    return "-".join([*words, record["id"].partition("-")[0], name])

@@ -1,0 +1,61 @@
+"""Setting a run up: presets, readiness and the planner's advice."""
+
+import time
+
+from flask import Response
+
+from firmware_py.records.runs import NotFound
+from webui.bodies import RunBody
+from webui.shapes import DONE, Advice, Done, Preset, Readiness
+from webui.site import Site
+from webui.table import Routes, pack, packed_reply
+
+routes = Routes()
+
+_KEEP_S = 2.0
+
+
+@routes.add("GET /api/presets", list[Preset])
+def list_presets(site: Site) -> list[dict]:
+    """The built-in presets, then the saved ones."""
+    return site.box.presets.list()
+
+
+@routes.add("PUT /api/presets/<name>", Preset, body=RunBody)
+def save_preset(site: Site, name: str, body: RunBody) -> dict:
+    """Save a preset with changes under a name."""
+    return site.box.save_preset(name, body.request())
+
+
+@routes.add("DELETE /api/presets/<name>", Done, refusals=(400,))
+def delete_preset(site: Site, name: str) -> dict:
+    """Delete a saved preset."""
+    site.box.presets.delete(name)
+    return DONE
+
+
+@routes.add("GET /api/presets/<name>/mask.png", ("image/png",))
+def preset_mask(site: Site, name: str) -> Response:
+    """A preset's mask. White is wall."""
+    if not (png := site.box.presets.mask_png(name)):
+        raise NotFound(f"The preset {name!r} has no mask.")
+    return Response(png, mimetype="image/png")
+
+
+@routes.add("POST /api/readiness", list[Readiness], anyone=True, body=RunBody, refusals=(503,))
+def readiness(site: Site, body: RunBody) -> Response:
+    """What stands in the way of the run that this body would start. Nothing heats.
+
+    During a run only the rig is looked at, since trying the inputs out takes disk and time.
+    """
+    status = site.box.status()
+    request = None if status["run"] else body.request()
+    key = (repr(request), status["state"], status["ready"], time.monotonic() // _KEEP_S)
+    return packed_reply(site.numbers.get(hash(key), lambda: pack(site.box.readiness(request))))
+
+
+@routes.add("POST /api/advice", Advice, anyone=True, body=RunBody, refusals=(404, 503))
+def advice(site: Site, body: RunBody) -> dict:
+    """The planner's settings for a run on this rig. Needs the settings `h_min` and `h_max`."""
+    with site.numbers.turn():
+        return site.box.advice(body.request())

@@ -1,0 +1,103 @@
+"""Looking into a finished run. A result never changes, so each answer is made once."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from flask import Response
+from werkzeug.exceptions import ServiceUnavailable
+
+from firmware_py.analysis.pipeline import method_of
+from firmware_py.analysis.power_law import fit_runs
+from firmware_py.records.errors import InputError
+from webui.bodies import FitQuery, PixelQuery
+from webui.forms import analysis_fields, stored_names, with_choices
+from webui.layers import layer
+from webui.overview import overview, pixel
+from webui.pictures import replay
+from webui.result_shapes import Fit, Layer, Overview, Pixel, ReplayPicture, Why
+from webui.shapes import Inputs
+from webui.site import Site
+from webui.table import Routes, pack, packed_reply
+
+routes = Routes()
+
+
+def _numbers(site: Site, run_id: str, key: object, make: Callable[[], Any]) -> Response:
+    site.box.runs.get(run_id)  # a deleted run is gone, whatever is still kept
+    return packed_reply(site.numbers.get((run_id, key), lambda: pack(make())))
+
+
+def _from_video(site: Site, run_id: str, key: object, make: Callable[[], Any]) -> Response:
+    """Decoding a stored video competes with the camera, so it waits for the heating to end."""
+
+    def made() -> bytes:
+        if site.box.status()["state"] in ("settling", "heating"):
+            raise ServiceUnavailable(
+                "This waits until the rig has finished heating.", retry_after=2
+            )
+        return pack(make())
+
+    site.box.runs.get(run_id)
+    return packed_reply(site.videos.get((run_id, key), made))
+
+
+@routes.add("GET /api/runs/<run_id>/overview", Overview, refusals=(503,))
+def run_overview(site: Site, run_id: str) -> Response:
+    """The means, the uncertainty budget, the profiles, the warnings and the names of the layers."""
+    return _numbers(site, run_id, "overview", lambda: overview(site.box.result(run_id)))
+
+
+@routes.add("GET /api/runs/<run_id>/layers/<name>", Layer, refusals=(503,))
+def run_layer(site: Site, run_id: str, name: str) -> Response:
+    """One map, for display. result.nc has it in full."""
+    return _numbers(site, run_id, ("layer", name), lambda: layer(site.box.result(run_id), name))
+
+
+@routes.add("GET /api/runs/<run_id>/pixel", Pixel, query=PixelQuery, refusals=(503,))
+def run_pixel(site: Site, run_id: str, query: PixelQuery) -> dict:
+    """Every value at one pixel, with its uncertainty and flags."""
+    with site.numbers.turn():
+        return pixel(site.box.result(run_id), query.x, query.y)
+
+
+@routes.add("GET /api/runs/<run_id>/why", Why, query=PixelQuery, refusals=(503,))
+def run_why(site: Site, run_id: str, query: PixelQuery) -> Response:
+    """Why a pixel has its number: its history, its events, the drive and the equation."""
+
+    def explain() -> dict:
+        from firmware_py.analysis.explain import explain_pixel
+
+        return explain_pixel(site.box.experiment(run_id), site.box.result(run_id), query.x, query.y)
+
+    return _from_video(site, run_id, query, explain)
+
+
+@routes.add("GET /api/runs/<run_id>/replay", list[ReplayPicture], refusals=(400, 503))
+def run_replay(site: Site, run_id: str) -> Response:
+    """The colour play, as small pictures."""
+    return _from_video(site, run_id, "replay", lambda: replay(site.box.experiment(run_id)))
+
+
+@routes.add("GET /api/runs/<run_id>/inputs", Inputs, refusals=(400, 503))
+def run_inputs(site: Site, run_id: str) -> dict:
+    """The inputs that a new analysis may change, and this run's values."""
+    with site.numbers.turn():
+        experiment = site.box.experiment(run_id)
+        content = experiment.content()
+        fields = analysis_fields(method_of(experiment))
+        return {
+            "fields": with_choices(fields, stored_names(site.box.data_dir)),
+            "values": {"recording": content.pop("recording")[0], "experiment": content},
+        }
+
+
+@routes.add("GET /api/fit", Fit, query=FitQuery, refusals=(404, 503))
+def fit(site: Site, query: FitQuery) -> dict:
+    """Nu = C·Re^m through the mean Nusselt numbers of several runs."""
+    with site.numbers.turn():
+        files = [site.box.run_file(run_id, "summary.json") for run_id in query.runs.split(",")]
+        try:
+            return {"fit": fit_runs([json.loads(f.read_bytes()) for f in files]), "reason": ""}
+        except InputError as error:
+            return {"fit": None, "reason": str(error)}

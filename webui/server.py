@@ -1,0 +1,110 @@
+"""Serving the page for as long as a `with` block lasts."""
+
+import errno
+import signal
+import socket
+import sys
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from werkzeug.http import parse_cookie
+
+from firmware_py.box.box import Box
+from firmware_py.records.errors import InputError, TlcrigError
+from webui.address import page_url, qr_text
+from webui.app import create_app
+from webui.http_server import HttpServer
+from webui.pin import Gate, load_pin
+from webui.site import Site
+
+
+@dataclass(frozen=True)
+class Page:
+    url: str
+    port: int
+    pin: str
+    simulated: bool
+
+    def banner(self) -> str:
+        """The address and its QR code. The PIN shows on a terminal, but never goes into a log."""
+        lines = [f"The page{' of the simulated rig' if self.simulated else ''} is at {self.url}"]
+        with suppress(UnicodeEncodeError):  # not every terminal has block characters
+            code = qr_text(self.url)
+            code.encode(sys.stdout.encoding or "ascii")
+            lines.insert(0, code)
+        if sys.stdout.isatty():
+            lines.append(f"The PIN is {self.pin}. Ctrl-C ends the page.")
+        return "\n".join(lines)
+
+    def wait(self) -> None:
+        """Return on Ctrl-C or SIGTERM."""
+        with until_ended():
+            while True:
+                time.sleep(3600)
+
+
+@contextmanager
+def until_ended() -> Iterator[None]:
+    """Ctrl-C or SIGTERM leaves the block quietly, through every `finally` on the way."""
+    endings = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(ending, signal.default_int_handler) for ending in endings]
+    try:
+        with suppress(KeyboardInterrupt):
+            yield
+    finally:
+        for ending, handler in zip(endings, before, strict=True):
+            signal.signal(ending, handler)
+
+
+def listen(host: str, port: int, *, any_port: bool = False) -> socket.socket:
+    """A listening socket. With `any_port`, a free port stands in for one that is taken."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    both = host == "::" and socket.has_dualstack_ipv6()
+    try:
+        return socket.create_server((host, port), family=family, backlog=1024, dualstack_ipv6=both)
+    except (OSError, TypeError) as error:
+        cause = getattr(error, "errno", None)
+        if cause == errno.EADDRINUSE and any_port:
+            return listen(host, 0)
+        if cause == errno.EADDRINUSE:
+            raise TlcrigError(
+                f"Port {port} is in use, perhaps by another tlcrig. End that program, or choose "
+                "another port with --port."
+            ) from None
+        if cause == errno.EACCES:
+            raise InputError(f"--port {port}: only root may use it. Try 8080.") from None
+        raise InputError(
+            f"--host {host}: this is not an address of this machine. Use 0.0.0.0 for the whole "
+            "LAN, or 127.0.0.1 for this machine alone."
+        ) from None
+
+
+@contextmanager
+def serving_on(
+    box: Box, listener: socket.socket, host_names: Collection[str] = ()
+) -> Iterator[Page]:
+    """Serve the box's page on background threads. `host_names` are further names of the box."""
+    host, port = listener.getsockname()[:2]
+    pin = load_pin(box.data_dir)
+    site = Site(box, Gate(pin), host, port, {name.lower() for name in host_names})
+
+    def admit(client: str, headers: dict[str, str]) -> None:
+        token = parse_cookie(headers.get("COOKIE", "")).get(site.cookie, "")
+        site.gate.admit(client, headers.get("AUTHORIZATION", ""), token)
+
+    server = HttpServer(create_app(site), listener, admit)
+    server.start()
+    try:
+        yield Page(page_url(host, port), port, pin, box.simulated)
+    finally:
+        server.stop()
+
+
+@contextmanager
+def serving(
+    box: Box, host: str = "0.0.0.0", port: int = 8080, *, any_port: bool = False
+) -> Iterator[Page]:
+    with listen(host, port, any_port=any_port) as listener, serving_on(box, listener) as page:
+        yield page

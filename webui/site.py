@@ -1,0 +1,50 @@
+"""What every route is handed: the box, the gate, and the caches in front of them."""
+
+from collections.abc import Collection
+
+from flask import Request
+
+from firmware_py.box.box import Box
+from webui.caches import Recent, Seats, Workshop
+from webui.layers import live_layer
+from webui.limits import MB
+from webui.pictures import jpeg
+from webui.pin import Gate
+from webui.table import pack
+
+PICTURE_PX = 800
+
+
+class Site:
+    def __init__(
+        self, box: Box, gate: Gate, host: str, port: int, host_names: Collection[str] = ()
+    ) -> None:
+        self.box, self.gate = box, gate
+        self.host, self.port, self.host_names = host, port, host_names
+        self.cookie = f"tlcrig-{port}"  # browsers share cookies between a host's ports
+
+        self.history = Recent(lambda: pack(box.history()), keep_s=1.0)
+        self.picture = Recent(self._jpeg, keep_s=0.2)
+        # Each kind of costly work has its own seats, so that a slow kind holds up no other.
+        self.numbers = Workshop(seats=6, keep_bytes=16 * MB)
+        self.videos = Workshop(seats=3, keep_bytes=8 * MB)
+        self.archives = Seats(4)
+        self._live_maps = Workshop(seats=3, keep_bytes=MB // 2)
+
+    def admit(self, request: Request) -> None:
+        """Refuse a request that has neither the PIN nor a login."""
+        authorization = request.headers.get("Authorization", "")
+        self.gate.admit(request.remote_addr or "", authorization, self.token(request))
+
+    def token(self, request: Request) -> str:
+        return request.cookies.get(self.cookie, "")
+
+    def live_map(self) -> bytes:
+        version, result = self.box.live_map() or (None, None)
+        return self._live_maps.get(
+            version, lambda: pack({"version": version, "layer": result and live_layer(result)})
+        )
+
+    def _jpeg(self) -> bytes | None:
+        latest = self.box.picture()
+        return None if latest is None else jpeg(latest[1], PICTURE_PX)

@@ -1,0 +1,42 @@
+// The box's status, polled once for the whole page. Watchers get null while it is not live.
+
+import { get, repeat } from "./api.js";
+import { login } from "./login.js";
+
+const LIMIT_S = 3;
+const OLD_S = 3;
+
+const watchers = new Set();
+let asked = 0;
+let shown = 0;
+
+export const live = { status: null, lost: false };
+
+export const isBusy = (status) => Boolean(status) && !["idle", "fault"].includes(status.state);
+
+export const isFresh = (ageS) => ageS != null && ageS < OLD_S;
+
+export function watch(watcher, signal) {
+  watchers.add(watcher);
+  signal?.addEventListener("abort", () => watchers.delete(watcher));
+  watcher(live.status);
+}
+
+function publish(status, lost) {
+  Object.assign(live, { status, lost });
+  for (const watcher of watchers) watcher(status);
+}
+
+export async function refresh() {
+  const turn = ++asked;
+  const status = await get("/api/status", { limitS: LIMIT_S }).catch(() => null);
+  if (turn < shown) return;
+  shown = turn;
+  publish(status, !status);
+}
+
+export function beginPolling() {
+  // A hidden page does not poll, so what it holds is old by the time it is seen again.
+  document.addEventListener("visibilitychange", () => (document.hidden ? publish(null, false) : refresh()));
+  repeat(refresh, () => (login.operator && isBusy(live.status) ? 0.3 : 1));
+}

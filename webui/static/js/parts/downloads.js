@@ -1,0 +1,46 @@
+// A run's files.
+
+import { ask, runPath } from "../api.js";
+import { el, fill, icon } from "../dom.js";
+import { action, card, chips } from "./controls.js";
+
+const writesComma = (1.5).toLocaleString().includes(",");
+
+export function downloads(run, overview, signal) {
+  const links = el("div.row");
+  let decimal = writesComma ? "comma" : "point";
+  let layer = overview?.layers[0];
+
+  const link = (name, words) => el("a.button", { href: runPath(run.id, `/${name}`), download: true }, icon("download"), words);
+
+  // The box sends only a few archives at once, and a browser's download would not wait its turn.
+  const archive = action(el("button", icon("download"), "run.zip"), async () => {
+    await ask("HEAD", runPath(run.id, "/run.zip"), { signal });
+    link("run.zip").click();
+  });
+
+  function show() {
+    fill(links, layer && [
+      link(`${layer.name}.csv?decimal=${decimal}`, "Map as CSV"),
+      layer.name !== "flags" && link(`${layer.name}.png`, "Map as PNG"),
+      link(`averages.csv?decimal=${decimal}`, "Averages as CSV"),
+      link("result.nc", "NetCDF"),
+    ], archive);
+  }
+
+  show();
+  const chooseDecimal = (chosen) => {
+    decimal = chosen;
+    show();
+  };
+  const node = card("Downloads", links,
+    layer && el("div.row", el("span.soft", "Numbers in CSV"), chips("Decimal mark", [["point", "1.5"], ["comma", "1,5"]], decimal, chooseDecimal)),
+    el("p.soft", layer && "The map is the layer on show. ", "run.zip holds the whole run, for tlcrig analyze on a laptop."));
+  return {
+    node,
+    showLayer(name) {
+      layer = overview.layers.find((entry) => entry.name === name);
+      show();
+    },
+  };
+}

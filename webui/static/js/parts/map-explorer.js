@@ -1,0 +1,58 @@
+// A result's map, with its layers and the choice of colours.
+
+import { get, latestOnly, runPath } from "../api.js";
+import { el, fill } from "../dom.js";
+import { recall, remember } from "../memory.js";
+import { capital, number } from "../words.js";
+import { attempt, chips, folded } from "./controls.js";
+import { field, numberField } from "./fields.js";
+import { heatMap } from "./heat-map.js";
+import { RAMPS } from "./ramps.js";
+
+function chipWords({ name, symbol }, layers) {
+  const base = layers.find((layer) => `${layer.name}_u95` === name);
+  return base ? `± ${base.symbol}` : name === "flags" ? "Flags" : symbol;
+}
+
+/** `pick` gets the tapped pixel's column and row; `shown` gets each layer's name. */
+export async function mapExplorer(run, overview, signal, { pick, shown }) {
+  const sizes = [overview.width, overview.height];
+  const map = heatMap((shares) => pick(shares.map((share, axis) => Math.min(Math.floor(share * sizes[axis]), sizes[axis] - 1))));
+  const look = { ramp: recall("ramp"), vectors: overview.vectors };
+  if (!RAMPS.includes(look.ramp)) look.ramp = null;
+  const options = el("div.fields.narrow");
+  const nextSignal = latestOnly(signal);
+  let layer;
+
+  function draw() {
+    const [low, high] = [look.low ?? layer.low, look.high ?? layer.high];
+    if (high > low) map.show(layer, { ...look, low, high });
+  }
+
+  const setter = (key) => (value) => {
+    look[key] = value;
+    if (key === "ramp") remember("ramp", value);
+    draw();
+  };
+
+  async function showLayer(name) {
+    layer = await get(runPath(run.id, `/layers/${name}`), { signal: nextSignal() });
+    look.low = look.high = null;
+    draw();
+    shown(name);
+    const limit = (key, label) => numberField(label, layer.units, null, setter(key), { placeholder: number(layer[key], 4), unsigned: false });
+    fill(options,
+      field({ kind: "choice", label: "Colour map", none: "Automatic", choices: RAMPS.map((ramp) => [ramp, capital(ramp)]) }, look.ramp, setter("ramp")),
+      limit("low", "From"),
+      limit("high", "To"),
+      field({ kind: "switch", label: "Ten bands" }, look.banded, setter("banded")));
+  }
+
+  const { layers } = overview;
+  await showLayer(layers[0].name);
+  return el("section.card.stack",
+    el("h2.unseen", "Map"),
+    chips("Layer", layers.map((entry) => [entry.name, chipWords(entry, layers), entry.title]), layers[0].name, (name) => attempt(() => showLayer(name))),
+    map.node,
+    folded("Colours and range", options));
+}

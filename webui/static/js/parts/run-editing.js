@@ -1,0 +1,72 @@
+// Changing a run: its name and notes, a new analysis, a material from it, and deleting it.
+
+import { get, runPath, send } from "../api.js";
+import { el } from "../dom.js";
+import { runName } from "../words.js";
+import { foldedLazily, operatorAction, reloadView, toast, troubleSpot } from "./controls.js";
+import { dialog } from "./dialog.js";
+import { form, numberField, textField } from "./fields.js";
+import { runLink } from "./run-facts.js";
+
+export function rename(run) {
+  const name = textField("Name", run.name);
+  const notes = el("textarea", { id: "notes", rows: 4, maxlength: 10000 }, run.notes);
+  return dialog({
+    title: "Name and notes",
+    content: [name, el("div.field", el("label", { for: "notes" }, "Notes"), notes)],
+    action: "Save",
+    submit: () => send("PATCH", runPath(run.id), { name: name.input.value.trim(), notes: notes.value }).then(reloadView),
+  });
+}
+
+export const remove = (runs, then) => dialog({
+  title: runs.length > 1 ? `Delete ${runs.length} runs?` : "Delete this run?",
+  content: el("p", `${runs.map((run) => `“${runName(run)}”`).join(", ")}: the frames, the log and the result go for good.`),
+  action: "Delete",
+  dangerous: true,
+  async submit() {
+    while (runs.length) {
+      await send("DELETE", runPath(runs[0].id));
+      runs = runs.slice(1);
+    }
+    then();
+  },
+});
+
+export function saveMaterial(run) {
+  const name = textField("Name of the material", "", undefined, { maxLength: 60 });
+  const body = { run: run.id };
+  const conductivity = numberField("Conductivity", "W/mK", null, (value) => (body.conductivity = value), {
+    placeholder: "Optional", help: "This test does not measure it. A thick wall can do without it.",
+  });
+  return dialog({
+    title: "Save as a wall material",
+    content: [el("p.soft", "You can then choose it as the material under Set up."), name, conductivity],
+    action: "Save",
+    submit: () => send("POST", "/api/materials", { ...body, name: name.input.value.trim() }).then(() => toast("The material is saved.")),
+  });
+}
+
+export function analyseAgain(run, signal) {
+  const changes = {};
+  const trouble = troubleSpot();
+  const name = textField("Name of the new result", `${runName(run).slice(0, 80)}, again`);
+
+  async function analyse() {
+    const made = await send("POST", runPath(run.id, "/analyses"), { ...changes, name: name.input.value.trim() });
+    location.hash = runLink(made);
+  }
+
+  async function load() {
+    const { fields, values } = await get(runPath(run.id, "/inputs"), { signal });
+    return el("form.stack",
+      el("p.soft", "The same recording is solved with your changes, as a new result. This one stays as it is."),
+      form(fields, values, changes),
+      el("div.fields", name),
+      el("div.row", operatorAction("button.primary", "Analyse again", analyse, trouble)),
+      trouble);
+  }
+
+  const title = run.has_result ? "Change an input and analyse again" : "Analyse what was recorded";
+  return el("div.card.slim", foldedLazily(title, load));
+}

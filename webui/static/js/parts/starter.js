@@ -1,0 +1,65 @@
+// Choosing a preset, what stands in its way, and Start.
+
+import { latestOnly, send, sleep } from "../api.js";
+import { el, icon, refill } from "../dom.js";
+import { choosePreset, draft, draftBody } from "../draft.js";
+import { isBusy, refresh, watch } from "../live.js";
+import { attempt, notice, operatorAction, troubleSpot } from "./controls.js";
+import { textField } from "./fields.js";
+
+const TYPING_S = 0.3;
+const RECHECK_MS = 5000;
+
+export function presetChooser(label, chosen) {
+  const options = (builtin) => draft.presets.filter((preset) => preset.builtin === builtin).map(({ name, title }) =>
+    el("option", { value: name, selected: name === draft.preset.name }, (builtin && title) || name));
+  const select = el("select", { id: "preset" },
+    options(false).length > 0 && el("optgroup", { label: "Saved presets" }, options(false)),
+    el("optgroup", { label: "Methods" }, options(true)));
+  select.onchange = () => {
+    choosePreset(select.value);
+    chosen();
+  };
+  return el("div.field", el("label", { for: "preset" }, label), select);
+}
+
+/** With `everything`, what is in order is listed too. */
+export function readinessList(signal, everything) {
+  const list = el("div.stack.notices", { "aria-live": "polite" });
+  const nextSignal = latestOnly(signal);
+
+  async function check() {
+    const own = nextSignal();
+    await sleep(TYPING_S);
+    await attempt(async () => {
+      if (document.hidden || !list.offsetParent && !list.parentNode?.offsetParent) return;
+      const items = await send("POST", "/api/readiness", draftBody(), { signal: own });
+      refill(list, items, () => items.filter(({ ok }) => everything || !ok).map(({ ok, blocks, message, advice }) =>
+        ok ? notice("good", message) : notice(blocks ? "bad" : "doubt", message, advice)));
+    }, el("div")); // the top bar tells of a lost connection
+  }
+
+  let state;
+  watch((status) => {
+    if (status && `${status.state}${status.ready}` !== state) check();
+    state = status && `${status.state}${status.ready}`;
+  }, signal);
+  draft.addEventListener("change", check, { signal });
+  const timer = setInterval(() => state && (everything || list.childElementCount) && check(), RECHECK_MS);
+  signal.addEventListener("abort", () => clearInterval(timer));
+  return list;
+}
+
+export function starter(signal) {
+  const name = textField("Name for the report", "", undefined, { placeholder: "Optional" });
+  const trouble = troubleSpot();
+  const start = operatorAction("button.primary.large", [icon("play"), "Start"], async () => {
+    await send("POST", "/api/runs", { ...draftBody(), name: name.input.value.trim() });
+    name.input.value = "";
+    await refresh();
+    location.hash = "#/";
+    scrollTo(0, 0);
+  }, trouble);
+  watch((status) => (start.disabled = !status || Boolean(status.run) || Boolean(status.fault) || (isBusy(status) && status.state !== "cooling")), signal);
+  return el("form.stack", name, start, trouble);
+}

@@ -1,0 +1,65 @@
+// Several runs side by side, and the power law through them.
+
+import { get, runPath } from "../api.js";
+import { el } from "../dom.js";
+import { chart } from "../parts/chart.js";
+import { card, notice, table } from "../parts/controls.js";
+import { heatMap } from "../parts/heat-map.js";
+import { profiles } from "../parts/profiles.js";
+import { badges, runLink } from "../parts/run-facts.js";
+import { measured, number, runName } from "../words.js";
+
+async function load(id, signal) {
+  const [run, overview] = await Promise.all([get(runPath(id), { signal }), get(runPath(id, "/overview"), { signal })]);
+  const layer = await get(runPath(id, `/layers/${overview.layers[0].name}`), { signal });
+  return { run, overview, layer, name: runName(run) };
+}
+
+function meansCard(entries) {
+  const rows = entries.map(({ run, name, overview: { means, flow } }) => {
+    const nu = means.find(({ variable }) => variable === "nu");
+    return [el("a", { href: runLink(run) }, name), number(flow?.reynolds), nu?.text ?? "–", `${means[0].symbol} = ${measured(means[0])}`];
+  });
+  return card("Means", table("Means of the runs", ["Run", "Re", "Nu", "Mean"], rows));
+}
+
+function mapsCard(entries) {
+  const maps = entries.map(({ run, name, layer }) => {
+    const alike = entries.map((entry) => entry.layer).filter((other) => other.name === layer.name);
+    const map = heatMap();
+    map.show(layer, { low: Math.min(...alike.map(({ low }) => low)), high: Math.max(...alike.map(({ high }) => high)) });
+    return el("div.stack", el("div.row", el("h3", name), badges(run)), map.node);
+  });
+  return card("Maps, on one colour scale", el("div.maps", maps));
+}
+
+function fitCard({ fit, reason }, signal) {
+  const title = "Nu = C·Reᵐ";
+  if (!fit) return card(title, notice("plain", reason), el("p.soft", "A run gets its Re from the flow that you give under Set up, or when you analyse it again."));
+  const reynolds = fit.points.map((point) => point.reynolds);
+  const ends = [Math.min(...reynolds), Math.max(...reynolds)];
+  const plot = chart(signal, { log: true, heightRem: 16 });
+  plot.show({
+    x: "Re",
+    y: "Nu",
+    lines: [
+      ...fit.points.map(({ name, reynolds: re, nu }) => ({ name, x: [re], y: [nu], dots: true })),
+      { name: "Fit", x: ends, y: ends.map((re) => fit.c * re ** fit.m), dashed: true, colour: "--ink" },
+    ],
+  });
+  const within = (symbol, value, u95) => `${symbol} = ${number(value)} ± ${number(u95, 2)}`;
+  return card(title,
+    el("p.big", el("i", "Nu"), ` = ${number(fit.c)} `, el("i", "Re"), el("sup", number(fit.m))),
+    el("p.soft", fit.m_u95 == null ? "A third run would give the fit an uncertainty." : `${within("C", fit.c, fit.c_u95)} and ${within("m", fit.m, fit.m_u95)}, at 95 %.`),
+    plot.node);
+}
+
+export async function compareView(signal, ids = "") {
+  const entries = [];
+  for (const id of ids.split(",")) entries.push(await load(id, signal));
+  const fit = await get(`/api/fit?${new URLSearchParams({ runs: ids })}`, { signal });
+  return el("div.stack.page",
+    el("h1", "Comparison"),
+    el("div.halves", el("div.stack.page", meansCard(entries), fitCard(fit, signal)), profiles(entries, signal)),
+    mapsCard(entries));
+}

@@ -1,0 +1,82 @@
+// Setting up the next run, and keeping that set-up as a preset.
+
+import { presetPath, send } from "../api.js";
+import { el, fill } from "../dom.js";
+import { choosePreset, discardChanges, draft, draftBody, draftChanged, hasChanges, loadDraft } from "../draft.js";
+import { calibrations } from "../parts/calibrations.js";
+import { card, operatorAction, reloadView, toast } from "../parts/controls.js";
+import { dialog } from "../parts/dialog.js";
+import { form, textField } from "../parts/fields.js";
+import { planner } from "../parts/planner.js";
+import { presetChooser, readinessList, starter } from "../parts/starter.js";
+import { wallEditor } from "../parts/wall-editor.js";
+import { capital } from "../words.js";
+
+const step = (count, title, ...content) => card([el("span.number", { "aria-hidden": "true" }, count), title], content);
+
+function savePreset() {
+  const name = textField("Name of the preset", draft.preset.builtin ? "" : draft.preset.name, undefined, {
+    maxLength: 60, help: "A saved preset of the same name is replaced.",
+  });
+  name.input.required = true;
+  return dialog({
+    title: "Save as a preset",
+    content: [el("p.soft", "Everyone can then choose this set-up on the Run view."), name],
+    action: "Save",
+    async submit() {
+      const saved = await send("PUT", presetPath(name.input.value.trim()), draftBody());
+      discardChanges();
+      await loadDraft();
+      choosePreset(saved.name);
+      toast("The preset is saved.");
+      reloadView();
+    },
+  });
+}
+
+const deletePreset = () => dialog({
+  title: "Delete this preset?",
+  content: el("p", `“${draft.preset.name}” goes for good. Its runs stay.`),
+  action: "Delete",
+  dangerous: true,
+  submit: () => send("DELETE", presetPath(draft.preset.name)).then(reloadView),
+});
+
+export async function setUpView(signal) {
+  const [, calibrationList] = await Promise.all([loadDraft(signal), calibrations(signal)]);
+  if (!draft.preset) return card("Set up", el("h1", "This rig has no preset"));
+  const [about, fields, advice] = [el("div"), el("div.stack"), el("div")];
+  const adviceCard = card("Planner", advice);
+  const editor = wallEditor(signal);
+  const removal = operatorAction("button.quiet.danger", "Delete preset", deletePreset);
+  const undo = el("button.quiet", { type: "button" }, "Undo my changes");
+
+  const showFields = () => fill(fields, form(draft.method.fields, draft.preset, draft.changes, draftChanged));
+
+  function showPreset() {
+    const { choose_when: when, needs, limit, planned } = draft.method;
+    fill(about, el("dl.about", [["Choose it when", when], ["It needs", needs], ["Its limit", limit]].map(([term, words]) =>
+      [el("dt", term), el("dd", `${capital(words)}.`)])));
+    showFields();
+    fill(advice, planner(showFields));
+    adviceCard.hidden = !planned;
+    removal.hidden = draft.preset.builtin;
+    undo.hidden = !hasChanges();
+    editor.showTool();
+  }
+
+  undo.onclick = () => {
+    discardChanges();
+    showPreset();
+  };
+  draft.addEventListener("change", () => (undo.hidden = !hasChanges()), { signal });
+  showPreset();
+  return el("div.stack.page",
+    el("h1", "Set up"),
+    el("div.halves",
+      el("div.stack.page", step(1, "Method", presetChooser("Method or preset", showPreset), about, fields), adviceCard),
+      el("div.stack.page",
+        step(2, "Wall", editor.node),
+        step(3, "Ready?", readinessList(signal, true), starter(signal), el("div.row", operatorAction("button", "Save as a preset", savePreset), undo, removal)),
+        card("Calibrations", calibrationList))));
+}

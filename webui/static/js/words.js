@@ -1,0 +1,38 @@
+// Numbers, dates and names as people write them.
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const spaced = (name) => capital(name.replace(/[_-]+/g, " "));
+
+export const withUnits = (text, units) => (units ? `${text} (${units})` : text);
+
+/** To `digits` significant figures, but never rounding the whole part. */
+export function number(value, digits = 3) {
+  if (!Number.isFinite(value)) return "–";
+  const places = value ? digits - 1 - Math.floor(Math.log10(Math.abs(value))) : 0;
+  return value.toFixed(Math.min(12, Math.max(0, places))).replace("-", "−");
+}
+
+export const measured = ({ value, text, units }) => (value == null ? text : `${text} ${units}`.trim());
+
+export function percent(share) {
+  const rounded = Math.round(100 * share);
+  if (rounded === 0 && share > 0) return "<1 %";
+  return rounded === 100 && share < 1 ? ">99 %" : `${rounded} %`;
+}
+
+export function minutes(seconds) {
+  const whole = Math.max(0, Math.ceil(seconds));
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}
+
+export const date = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+/** A typed number, with a decimal point or comma; NaN if it is none. */
+export function parseNumber(text) {
+  const plain = text.trim().replace("−", "-").replace(",", ".");
+  const value = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(plain) ? Number(plain) : NaN;
+  return Number.isFinite(value) ? value : NaN;
+}
+
+export const runName = (run) => run.name || `Run ${parseInt(run.id, 10)}`;
