@@ -17,6 +17,9 @@ _MOST_BLOCKS = 48
 _RIM = 3  # of the band-pass filter
 _REACHES_PX = (6, 24)  # the wider search runs only when the narrow one fails
 _MOST_TURN_RAD = np.radians(2.5)  # from one frame to the next
+_PEAK_PX = 2  # half the width of a match
+_MARGIN = 0.08  # times √blocks: more than the votes that noise casts differ by
+_USUAL_FRAMES = 25
 _LOG_FLOOR = 10.0
 
 
@@ -26,20 +29,29 @@ class Tracker:
     def __init__(self, reference: np.ndarray) -> None:
         self._centre = np.array(reference.shape[::-1]) / 2
         self._places = _detailed_places(reference) - self._centre
-        self.pose = np.zeros(3)
+        self.pose, self._usual, self._locked = np.zeros(3), np.zeros(3), True
         self._blocks = self._cut(reference, self.pose, 0)
         wider = self._cut(reference, self.pose, 1)
         self._slopes = _pose_slopes(wider, self._places)
         self._lever_px = max(float(np.hypot(*self._places.T).max()), 1.0)
 
     def follow(self, picture: np.ndarray) -> bool:
-        """Update `pose` for this (h, w) picture. False, with the pose unchanged, if nothing fits."""
+        """Update `pose` for this (h, w) picture, and say whether the picture fixed all of it.
+
+        What it does not show is taken as usual: one round mark gives a shift, but no angle.
+        """
+        if not self._locked:
+            self.pose = self._usual.copy()
+        self._locked = False
         for reach_px in _REACHES_PX:
-            pose = self._search(picture, reach_px)
-            if pose is not None:
-                self.pose = self._refined(picture, pose)
-                return True
-        return False
+            pose, self._locked = self._search(picture, reach_px)
+            # A far match is believed only if it is whole.
+            if pose is not None and (self._locked or reach_px == _REACHES_PX[0]):
+                self.pose = self._refined(picture, pose, 3 if self._locked else 2)
+                break
+        if self._locked:
+            self._usual += (self.pose - self._usual) / _USUAL_FRAMES
+        return self._locked
 
     def to_picture(self) -> np.ndarray:
         """The 3×3 map from the reference's coordinates to those of the latest picture."""
@@ -55,30 +67,33 @@ class Tracker:
         _sample(np.require(picture, requirements="CW"), centres, turn[0, 0], turn[1, 0], windows)
         return _fine_detail(windows)
 
-    def _search(self, picture: np.ndarray, reach_px: int) -> np.ndarray | None:
+    def _search(self, picture: np.ndarray, reach_px: int) -> tuple[np.ndarray | None, bool]:
+        """The pose to the nearest pixel, if a shift stands out, and whether its angle shows."""
+        turns, votes = self._votes(picture, reach_px)
+        margin = _MARGIN * np.sqrt(len(self._places))
+        by_turn = votes.max(axis=(1, 2))
+        turn = int(by_turn.argmax())
+        turn_shows = _stands_out(by_turn, margin)
+        if not turn_shows:
+            turn = len(turns) // 2
+        y, x = np.array(np.unravel_index(votes[turn].argmax(), votes[turn].shape)) - reach_px
+        if max(abs(x), abs(y)) == reach_px or not _stands_out(votes[turn], margin):
+            return None, False
+        return self._moved(self.pose, np.array([x, y, turns[turn]])), turn_shows
+
+    def _votes(self, picture: np.ndarray, reach_px: int) -> tuple[np.ndarray, np.ndarray]:
+        """Some turns, a pixel apart at the rim, and the blocks' votes for each turn and shift."""
         side, count = 2 * reach_px + 1, len(self._places)
         likeness = np.empty((count, side, side), np.float32)
         _correlate(self._blocks, self._cut(picture, self.pose, reach_px), likeness)
-        votes = np.maximum(likeness, 0) ** 2
-        # A turn moves each block by its own shift: add the votes for each turn, a pixel apart.
-        most = int(min(_MOST_TURN_RAD * self._lever_px, reach_px))
+        most = int(np.clip(_MOST_TURN_RAD * self._lever_px, 2 * _PEAK_PX, reach_px))
         turns = np.arange(-most, most + 1) / self._lever_px
         moves = np.rint(turns[:, None, None] * self._places[:, ::-1] * [-1, 1]).astype(int) + most
-        padded = np.pad(votes, ((0, 0), (most, most), (most, most)))
+        padded = np.pad(np.maximum(likeness, 0) ** 2, ((0, 0), (most, most), (most, most)))
         shifted = sliding_window_view(padded, (side, side), axis=(1, 2))
-        totals = shifted[np.arange(count), moves[..., 1], moves[..., 0]].sum(axis=1)
-        turn, y, x = np.unravel_index(totals.argmax(), totals.shape)
-        # What chance gives, on this picture: a true match stands well clear of it.
-        middle = np.median(totals[turn])
-        chance = middle + 0.12 * np.sqrt(count)
-        at_rim = (
-            reach_px < _REACHES_PX[-1] and max(abs(x - reach_px), abs(y - reach_px)) == reach_px
-        )
-        if totals[turn, y, x] < chance or at_rim:
-            return None
-        return self._moved(self.pose, np.array([x - reach_px, y - reach_px, turns[turn]]))
+        return turns, shifted[np.arange(count), moves[..., 1], moves[..., 0]].sum(axis=1)
 
-    def _refined(self, picture: np.ndarray, pose: np.ndarray) -> np.ndarray:
+    def _refined(self, picture: np.ndarray, pose: np.ndarray, unknowns: int) -> np.ndarray:
         blocks = self._blocks.reshape(len(self._places), -1)
         energy = np.square(blocks).sum(axis=1) + 1e-9
         levers = np.array([1, 1, self._lever_px])
@@ -94,7 +109,9 @@ class Tracker:
             curvature = weighted @ _pose_slopes(wider, self._places).reshape(3, -1).T
             curvature = (curvature + curvature.T) / 2 / np.outer(levers, levers)
             pull = weighted @ misfit.ravel() / levers
-            step_px = np.clip(-np.linalg.lstsq(curvature, pull, rcond=1e-3)[0], -0.5, 0.5)
+            step_px, free = np.zeros(3), slice(unknowns)
+            step_px[free] = -np.linalg.lstsq(curvature[free, free], pull[free], rcond=1e-3)[0]
+            step_px = step_px.clip(-0.5, 0.5)
             pose = self._moved(pose, step_px / levers)
             if abs(step_px).max() < 0.02:
                 break
@@ -104,6 +121,14 @@ class Tracker:
     def _moved(pose: np.ndarray, step: np.ndarray) -> np.ndarray:
         """`step` is in the reference's axes."""
         return pose + np.append(_rotation(pose[2]) @ step[:2], step[2])
+
+
+def _stands_out(votes: np.ndarray, margin: float) -> bool:
+    """Whether the best is clear of all but its own neighbours."""
+    best = np.unravel_index(votes.argmax(), votes.shape)
+    others = votes.copy()
+    others[tuple(slice(max(i - _PEAK_PX, 0), i + _PEAK_PX + 1) for i in best)] = 0
+    return bool(votes.max() > others.max() + margin)
 
 
 def _rotation(angle: float) -> np.ndarray:

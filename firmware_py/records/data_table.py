@@ -164,12 +164,15 @@ class DataTable:
         except Unreadable as problem:
             raise self.cell_error(column, problem) from None
 
-    def values_c(self, column: Column, unit: Unit | None = None) -> np.ndarray:
+    def values_c(
+        self, column: Column, unit: Unit | None = None, *, strict: bool = True
+    ) -> np.ndarray:
         """A column's temperatures in °C, from `unit` or else the unit that the file states."""
         # No temperature runs to thousands, so "21,125" and "21.125" have one reading.
         commas = sum("," in cell for cell in column.sample)
         points = sum("." in cell for cell in column.sample)
-        values = self.values(column, decimal_mark(column.sample) or (",", ".")[points >= commas])
+        mark = decimal_mark(column.sample) or ("." if points >= commas else ",")
+        values = self.values(column, mark, strict=strict)
         known = values[~np.isnan(values)]
         if unit is None and known.size:
             unit, first = column.label.unit, np.median(known[:9])

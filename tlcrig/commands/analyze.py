@@ -1,26 +1,135 @@
-"""`tlcrig analyze`."""
+"""`tlcrig analyze`: from recorded experiments to their result files."""
 
+import glob
+import sys
+import textwrap
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from firmware_py.records.atomic import write_atomically
+from firmware_py.records.errors import InputError, TlcrigError
+from tlcrig.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from firmware_py.analysis.batch import Outcome
+
+_PATH = click.Path(path_type=Path, readable=False)
+
 
 @click.command()
-@click.argument("experiment", type=click.Path(path_type=Path))
-@click.option("--out", type=click.Path(path_type=Path))
-@click.option("--data", type=click.Path(path_type=Path))
-def analyze(experiment: Path, out: Path | None, data: Path | None) -> None:
-    """Reduce recorded experiments to maps of h."""
-    from firmware_py.analysis.pipeline import analyze_experiment
-    from firmware_py.records.experiment import load_experiment
-    from firmware_py.records.result_files import write_result
-    from tlcrig.terminal import progress_bar
+@click.argument("experiments", nargs=-1, required=True, type=_PATH)
+@click.option(
+    "--out",
+    type=_PATH,
+    metavar="DIR",
+    help="Where the results go. Several experiments each get a folder in it, beside the table "
+    "experiments.csv.  [default: results, beside each experiment]",
+)
+@click.option(
+    "--data",
+    type=_PATH,
+    metavar="DIR",
+    help="The data folder that holds stored calibrations and materials.",
+)
+def analyze(experiments: tuple[Path, ...], out: Path | None, data: Path | None) -> None:
+    """Reduce recorded experiments to maps, numbers and a report.
 
-    loaded = load_experiment(experiment, data_dir=data)
+    Each of EXPERIMENTS is an experiment.toml, or a folder or run folder that holds one. With
+    several, a bad one does not stop the others, and one table lists them all.
+    """
+    from firmware_py.analysis import batch
+
+    files = list(dict.fromkeys(map(batch.experiment_file, _expanded(experiments))))
+    if out and out.exists() and not out.is_dir():
+        raise InputError(f"{out}: this is a file. Give --out a folder.")
+    if len(files) == 1:
+        folder = out or batch.own_folder(files[0])
+        _show(_analyze_one(files[0], folder, data), folder)
+        return
+    folders = batch.folders_in(out, files) if out else map(batch.own_folder, files)
+    outcomes = [batch.Outcome(file, folder) for file, folder in zip(files, folders, strict=True)]
+    for number, outcome in enumerate(outcomes, 1):
+        click.echo(f"[{number}/{len(outcomes)}] {click.format_filename(outcome.path)}")
+        _attempt(outcome, data)
+    table = (out or Path("results")) / batch.TABLE_NAME
+    try:
+        table.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(table, batch.table_csv(outcomes))
+    except OSError as error:
+        raise InputError(
+            f"{table}: cannot be written ({error.strerror}). Close any program that has it open, "
+            "or give --out another folder."
+        ) from None
+    errors = [outcome.error for outcome in outcomes if outcome.error]
+    click.echo(f"{len(outcomes) - len(errors)} of {len(outcomes)} done. The table is {table}")
+    if errors:
+        sys.exit(2 if all(isinstance(error, InputError) for error in errors) else 1)
+
+
+def _expanded(paths: tuple[Path, ...]) -> list[Path]:
+    """A pattern in quotes means what it would have meant to the shell."""
+    found: list[Path] = []
+    for path in paths:
+        matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
+        found += map(Path, matches) if matches else [path]
+    return found
+
+
+def _attempt(outcome: "Outcome", data: Path | None) -> None:
+    try:
+        outcome.summary = _analyze_one(outcome.path, outcome.folder, data)
+    except TlcrigError as error:
+        outcome.error = error
+    except Exception as error:  # a fault of ours must not cost the rest of the batch
+        outcome.error = TlcrigError(
+            f"{outcome.path}: unexpected {type(error).__name__}: {error}. "
+            "Analyse this one alone to see where."
+        )
+    else:
+        _show(outcome.summary, outcome.folder)
+        return
+    click.echo(f"Error: {outcome.error}", err=True)
+
+
+def _analyze_one(file: Path, folder: Path, data: Path | None) -> dict[str, Any]:
+    from firmware_py.records.experiment import load_experiment
+
+    experiment = load_experiment(file, data_dir=data)  # a mistake in it is told at once
+
+    from firmware_py.analysis.pipeline import analyze_experiment
+    from firmware_py.records.result_files import RESULT_FILES, preload, write_result
+
+    preload()
     with progress_bar() as progress:
-        result = analyze_experiment(loaded, progress)
-    out = out or loaded.path.parent / "results"
-    write_result(result, out)
-    for check in result.checks:
-        click.echo(f"Check: {check.message} {check.advice}")
-    click.echo(f"Results are in {out}")
+        result = analyze_experiment(experiment, progress)
+        written = {(folder / name).resolve() for name in RESULT_FILES} | {folder.resolve()}
+        for name, path in experiment.files.items():
+            if path.resolve() in written:
+                raise InputError(
+                    f'{folder}: the results would go over or into the input "{name}" of {file}. '
+                    "Give --out another folder."
+                )
+        progress("Writing", 1.0)
+        write_result(result, folder)
+    return result.summary
+
+
+def _show(summary: dict[str, Any], folder: Path) -> None:
+    from firmware_py.records.paths import shortened
+    from firmware_py.records.result_words import input_words, mean_words, symbol
+
+    title = ": ".join(filter(None, [shortened(summary["name"], 100), summary["method_title"]]))
+    click.echo(title + " (simulated)" * summary["simulated"])
+    for name, entry in summary["statistics"].items():
+        if name in (summary["main"], "eta", "gamma", "nu", "temperature"):
+            click.echo(f"  mean {symbol(name)} = {mean_words(entry)}")
+    line = f"  {summary['answered']:.1%} of the pixels have an answer. ± is for 95 %"
+    if summary["costs_most"]:
+        line += f"; most of it comes from the {input_words(summary['costs_most'])}"
+    click.echo(line + ".")
+    for warning in summary["warnings"]:
+        words = shortened(f"Warning: {warning['message']} {warning['advice']}", 2000)
+        click.echo(textwrap.fill(words, 100, initial_indent="  ", subsequent_indent="    "))
+    click.echo(f"  Results: {click.format_filename(folder)} (open report.html)")

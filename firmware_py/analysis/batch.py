@@ -1,0 +1,86 @@
+"""Several experiments at once: a folder for each, and one table of them all."""
+
+import csv
+import io
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from firmware_py.records.errors import TlcrigError
+from firmware_py.records.experiment import FILE_NAME
+from firmware_py.records.spreadsheet_text import as_text
+
+TABLE_NAME = "experiments.csv"
+_COLUMNS = (
+    *("experiment", "name", "state", "method", "simulated", "variable", "mean", "u95", "median"),
+    *("units", "answered", "reynolds", "nu", "nu_u95", "warnings", "results", "error"),
+)
+
+
+@dataclass
+class Outcome:
+    path: Path
+    folder: Path
+    summary: dict[str, Any] | None = None
+    error: TlcrigError | None = None
+
+
+def experiment_file(path: Path) -> Path:
+    return path / FILE_NAME if path.is_dir() else path
+
+
+def own_folder(file: Path) -> Path:
+    """Where results go unless the user says: beside the experiment."""
+    return file.parent / ("results" if file.name == FILE_NAME else f"{file.stem}-results")
+
+
+def folders_in(out: Path, files: list[Path]) -> list[Path]:
+    """A folder for each experiment, named by what sets its path apart from the others."""
+    wholes = [Path(os.path.abspath(file)) for file in files]  # noqa: PTH100 (links keep their names)
+    parts = [
+        (p.parent if p.name == FILE_NAME else p.with_name(p.stem or "_")).parts for p in wholes
+    ]
+    names = [own[-1] if len(own) > 1 else "experiment" for own in parts]
+    for depth in range(2, max(map(len, parts))):
+        counts = Counter(name.casefold() for name in names)
+        names = [
+            "-".join(own[1:][-depth:]) if counts[name.casefold()] > 1 else name
+            for name, own in zip(names, parts, strict=True)
+        ]
+    taken = {TABLE_NAME}
+    for i, name in enumerate(names):
+        while names[i].casefold() in taken:
+            names[i] = f"{name}-{len(taken)}" if names[i] == name else f"{names[i]}_"
+        taken.add(names[i].casefold())
+    return [out / name for name in names]
+
+
+def table_csv(outcomes: list[Outcome]) -> bytes:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _COLUMNS)
+    writer.writeheader()
+    for outcome in outcomes:
+        row = _row(outcome)
+        writer.writerow({key: as_text(v) if isinstance(v, str) else v for key, v in row.items()})
+    return text.getvalue().encode("utf-8-sig", "replace")  # with the mark, Excel reads the units
+
+
+def _row(outcome: Outcome) -> dict[str, Any]:
+    summary = outcome.summary
+    if summary is None:
+        return {"experiment": str(outcome.path), "state": "failed", "error": str(outcome.error)}
+    main, nu = summary["statistics"][summary["main"]], summary["statistics"].get("nu", {})
+    return {
+        "experiment": str(outcome.path),
+        "state": "done",
+        "variable": summary["main"],
+        **{key: summary[key] for key in ("name", "method", "simulated", "answered")},
+        **{key: main[key] for key in ("mean", "u95", "median", "units")},
+        "reynolds": (summary.get("flow") or {}).get("reynolds"),
+        "nu": nu.get("mean"),
+        "nu_u95": nu.get("u95"),
+        "warnings": " ".join(dict.fromkeys(warning["code"] for warning in summary["warnings"])),
+        "results": str(outcome.folder),
+    }
