@@ -218,10 +218,7 @@ class Box(Shelf):
         return preflight.stage_run(order, folder, self.bench, self.runs)
 
     def _warnings(self, order: Order, experiment: Experiment) -> list[dict[str, str]]:
-        try:
-            from firmware_py.box import planning
-        except ModuleNotFoundError:
-            return []
+        from firmware_py.box import planning
 
         return planning.warnings(order, experiment, self._room_c())
 

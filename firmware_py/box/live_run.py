@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from firmware_py.box import steady_runs
 from firmware_py.box.analyses import analyse_and_store
 from firmware_py.box.session import Session
-from firmware_py.box.warmup import Warmup
+from firmware_py.box.take import file_keys
+from firmware_py.box.warmup import Warmup, rehearsals_for
 
 if TYPE_CHECKING:
     from firmware_py.analysis.watching import Sighting
@@ -34,7 +35,8 @@ PROCEDURES: dict[str, Callable[[Session], "list[Sighting] | None"]] = {
 def perform(session: Session, warmup: Warmup) -> dict[str, Any]:
     """Returns what the run's record gains."""
     order, activity = session.order, session.activity
-    while not warmup.wait_for(order.method, 0.05):
+    rehearsals = rehearsals_for(session.folder.experiment(file_keys(1)))
+    while not warmup.wait_for(rehearsals, 0.05):
         activity.show("settling", "Preparing the solvers, once after each start of the box")
         session.check()
     session.bench.set_up(order.preset)

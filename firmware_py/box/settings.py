@@ -54,7 +54,7 @@ class Settings(Table):
     fan: bool = True
     """Run the fan. Without it the wall stands in still air, and the air heater cannot be used."""
     video: Literal["compact", "lossless"] = "compact"
-    """How the frames of a transient test or a sweep are stored. Lossless takes about twice the space."""
+    """How a transient test or a sweep is stored. Lossless takes about twice the space."""
     h_min: Positive | None = None
     """The lowest h that you expect, in W/m²K, for the warning before a run."""
     h_max: Positive | None = None
