@@ -14,7 +14,6 @@ from solvers.hue import (
     DARK_LEVEL,
     GLARE_LEVEL,
     LEAST_CHROMA,
-    PALE_SHARE,
     pixel_chroma,
     pixel_hue_deg,
 )
@@ -35,7 +34,7 @@ class ColourScale:
     hsv: bool
     temperature_c: np.ndarray  # (nodes,) evenly spaced
     hue_deg: np.ndarray  # (nodes,) unwrapped and rising
-    saturation: np.ndarray  # (nodes,)
+    least_saturation: np.ndarray  # (nodes,) a paler colour is not the crystal's
     curve_noise: np.ndarray  # (nodes,) error of a pixel's curve, as picture noise in counts
     shapes_deg: np.ndarray  # (nodes, shapes)
     weights: np.ndarray  # (h, w, shapes); h = w = 1 for one curve
@@ -45,9 +44,12 @@ class ColourScale:
     def per_pixel(self) -> bool:
         return self.weights.shape[:2] != (1, 1)
 
-    def read(self, rgb: np.ndarray, noise: float | np.ndarray) -> Reading:
-        """Temperatures of colours (..., 3) whose channels have the s.d. `noise`."""
-        return ScaleReader(self, rgb.shape[:-1]).read(rgb, noise)
+    def spread_k(self, at_c: float) -> float:
+        """The s.d., over the pixels, of the temperature that shows the colour of `at_c`."""
+        node = np.argmin(np.abs(self.temperature_c - at_c))
+        departures = self.weights[np.isfinite(self.valid_nodes[..., 0])] @ self.shapes_deg[node]
+        slope = np.gradient(self.hue_deg, self.temperature_c)[node]
+        return float(departures.std() / slope) if departures.size else 0.0
 
 
 class ScaleReader:
@@ -62,7 +64,7 @@ class ScaleReader:
         self._tables = tuple(
             np.ascontiguousarray(table, np.float32)
             for table in (
-                np.column_stack([scale.hue_deg, scale.saturation, scale.curve_noise]),
+                np.column_stack([scale.hue_deg, scale.least_saturation, scale.curve_noise]),
                 scale.shapes_deg,
                 scale.weights.reshape(curves, scale.weights.shape[2]),
                 scale.valid_nodes.reshape(curves, 2),
@@ -70,6 +72,7 @@ class ScaleReader:
         )
 
     def read(self, rgb: np.ndarray, noise: float | np.ndarray) -> Reading:
+        """Temperatures of colours whose channels have the s.d. `noise`."""
         count, grid_c = len(self._node), self._scale.temperature_c
         colours = np.ascontiguousarray(rgb, np.float32).reshape(count, 3)
         noises = np.full(self._shape, noise, np.float32).reshape(count)
@@ -155,7 +158,7 @@ def _read(
             below = above
             above = curve_hue_deg(common[node + 1, 0], shapes, weights, node + 1, curve)
         nodes[p] = node
-        if 3 * chroma < PALE_SHARE * common[node, 1] * (red + green + blue):
+        if 3 * chroma < common[node, 1] * (red + green + blue):
             flags[p] = _WASHED_OUT
             continue
         k_per_deg = step_k / (above - below)

@@ -1,5 +1,7 @@
 """The temperatures at which a calibration's pictures are greenest."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from solvers.splines import fit_spline
@@ -16,21 +18,32 @@ def green_peaks_c(
 
     A peak that is wider than `widest_k` at half its height is left out.
     """
-    from scipy.signal import find_peaks
-
     if len(green) < _LEAST_POINTS:
         return []
     # Neighbours in a dense series may come from differently lit places, so average them.
     groups = np.array_split(np.arange(len(green)), min(len(green), _MOST_POINTS))
     coarse_c, coarse = (np.array([v[g].mean() for g in groups]) for v in (temperature_c, green))
-    prominence = max(0.25 * np.ptp(coarse), _LEAST_COUNTS)
-    _, found = find_peaks(coarse, prominence=prominence, width=0, rel_height=0.5)
     peaks_c = []
-    for left, right in zip(found["left_ips"], found["right_ips"], strict=True):
-        low_c, high_c = coarse_c[[int(np.floor(left)), int(np.ceil(right))]]
+    for left, right in _half_heights(coarse, max(0.25 * np.ptp(coarse), _LEAST_COUNTS)):
+        low_c, high_c = coarse_c[left], coarse_c[right]
         top = (temperature_c >= low_c) & (temperature_c <= high_c)
         if len(np.unique(temperature_c[top])) >= _LEAST_POINTS and high_c - low_c <= widest_k:
             fine_c = np.linspace(low_c, high_c, 2001)
             fitted = fit_spline(temperature_c[top], green[top])(fine_c)
             peaks_c.append(float(fine_c[np.argmax(fitted)]))
     return peaks_c
+
+
+def _half_heights(values: np.ndarray, prominence: float) -> Iterator[tuple[int, int]]:
+    """For each prominent peak, the first points on either side that are below half its height.
+
+    scipy.signal does this too, but takes longer to import than a calibration takes to fit.
+    """
+    for top in range(1, len(values) - 1):
+        height = values[top]
+        before, after = values[top - 1 :: -1], values[top + 1 :]
+        sides = before[np.cumsum(before >= height) == 0], after[np.cumsum(after > height) == 0]
+        base = max(side.min(initial=height) for side in sides)
+        if height - base >= prominence:
+            left, right = (int(np.argmax(side < (height + base) / 2)) for side in sides)
+            yield top - 1 - left, top + 1 + right

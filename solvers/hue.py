@@ -7,6 +7,7 @@ hue by σ/chroma radians. Saturation here is chroma over intensity, which lighti
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from solvers.kernel import kernel
 
@@ -43,17 +44,20 @@ def hue_deg(rgb: np.ndarray, hsv: bool = False) -> np.ndarray:
     return _hues(colours, hsv).reshape(rgb.shape[:-1])
 
 
-def picture_noise(rgb: np.ndarray) -> float:
-    """The s.d. of one channel, from how the chroma of a picture (h, w, 3) differs along its rows.
+def picture_noise(rgb: np.ndarray, apart: int = 2) -> float:
+    """The s.d. of one channel, from how the hue of a picture (h, w, 3) wavers along its rows.
 
-    Pixels two apart are compared, because cameras and codecs share colour between neighbours.
+    Paint varies in strength but not in hue, so its texture is left out. Pixels `apart` are
+    compared: two, by default, because cameras and codecs share colour between neighbours.
     """
     chroma = chroma_vector(rgb[:: max(1, rgb.shape[0] // 48)])
-    bend = chroma[:, 4:] - 2 * chroma[:, 2:-2] + chroma[:, :-4]
+    if chroma.shape[1] <= 4 * apart:
+        return 0.0
+    spaced = sliding_window_view(chroma, 4 * apart + 1, axis=1)[..., ::apart]
+    bend = np.diff(spaced, 4)[..., 0] * np.exp(-1j * np.angle(spaced.sum(axis=-1)))
     # Clipped and masked areas are flat, and say nothing of the noise.
-    lengths = np.abs(bend[bend != 0])
-    rayleigh_median = math.sqrt(6 * 2 * math.log(2))
-    return float(np.median(lengths)) / rayleigh_median if lengths.size else 0.0
+    across = np.abs(bend.imag[bend != 0])
+    return float(np.median(across)) / (0.6745 * 70**0.5) if across.size else 0.0
 
 
 @kernel

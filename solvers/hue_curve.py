@@ -1,6 +1,7 @@
 """One curve of hue against temperature, cut back to where a hue means one temperature."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,12 @@ class Unusable(ValueError):
     """These points give no curve. The message has the cause and the fix."""
 
 
+class Points(NamedTuple):
+    temperature_c: np.ndarray  # sorted
+    rgb: np.ndarray  # (points, 3)
+    clipped: np.ndarray  # where the camera saturated
+
+
 @dataclass(frozen=True)
 class HueCurve:
     temperature_c: np.ndarray  # NODES even steps across the valid range
@@ -31,13 +38,11 @@ class HueCurve:
     notes: list[str]  # what was trimmed, and why
 
 
-def fit_hue_curve(
-    temperature_c: np.ndarray, rgb: np.ndarray, *, hsv: bool = False, polynomial: bool = False
-) -> HueCurve:
-    """Fit colours (n, 3) at sorted temperatures."""
+def fit_hue_curve(points: Points, *, hsv: bool = False, polynomial: bool = False) -> HueCurve:
+    temperature_c, rgb, _ = points
     notes: list[str] = []
     chroma = np.abs(hue.chroma_vector(rgb))
-    run = _best_run(temperature_c, hue.hue_deg(rgb, hsv), chroma, notes)
+    run = _best_run(points, hue.hue_deg(rgb, hsv), chroma, notes)
     hues = np.full(len(rgb), np.nan)
     hues[run] = np.unwrap(hue.hue_deg(rgb[run], hsv), period=360)
     strays = run[_strays(hues[run])]
@@ -57,21 +62,24 @@ def fit_hue_curve(
         fine_deg = spline(fine_c)
     saturations = np.interp(fine_c, points_c, hue.saturation(rgb[used]))
     others = _other_colours(rgb, used, strays)
-    kept = _longest(_steep(fine_c, fine_deg, notes) & _unique(fine_deg, saturations, others, hsv))
+    steep = _steep(fine_c, fine_deg, notes)
+    kept = _longest(steep & _unique(fine_deg, saturations, others, hsv))
     if not kept.size or np.ptp(fine_deg[kept]) < max(_LEAST_GAIN_DEG, 0.3 * np.ptp(fine_deg)):
         raise Unusable(
             "the same hues come at more than one temperature, as they do with several bands in "
             "one coat. Calibrate across one band only."
         )
+    low_c, high_c = fine_c[kept[[0, -1]]]
+    if steep.sum() - kept.size > 0.02 * steep.size:
+        notes.append(f"Outside {low_c:.2f} to {high_c:.2f} °C a hue has more than one temperature.")
     if not polynomial:
-        low_c, high_c = fine_c[kept[[0, -1]]]
         inner = (points_c > low_c) & (points_c < high_c)
         slope = np.interp(points_c, fine_c, np.gradient(fine_deg, fine_c))
         slope = np.maximum(slope, _FLAT_SHARE * slope.mean())
         # Each miss, in kelvin, counts by the hue that its point covers.
         missed = np.sum(spline.left_out[inner] ** 2 / slope[inner])
         error_k = float(np.sqrt(missed / np.sum(slope[inner]))) if inner.any() else np.inf
-    grid_c = np.linspace(fine_c[kept[0]], fine_c[kept[-1]], NODES)
+    grid_c = np.linspace(low_c, high_c, NODES)
     if not error_k < 0.1 * np.ptp(grid_c):
         raise Unusable(
             f"the points lie on no one curve: a point left out is missed by {error_k:.2g} K in a "
@@ -100,11 +108,10 @@ def _longest(good: np.ndarray) -> np.ndarray:
     return max(_runs(good), key=len, default=np.array([], int))
 
 
-def _best_run(
-    temperature_c: np.ndarray, hues: np.ndarray, chroma: np.ndarray, notes: list[str]
-) -> np.ndarray:
+def _best_run(points: Points, hues: np.ndarray, chroma: np.ndarray, notes: list[str]) -> np.ndarray:
     """The run of coloured points that covers the most hue."""
-    coloured = chroma > max(0.25 * chroma.max(), hue.LEAST_CHROMA)
+    temperature_c, _, clipped = points
+    coloured = ~clipped & (chroma > max(0.15 * chroma.max(), hue.LEAST_CHROMA))
     steps = np.abs(hue.wrapped(np.diff(hues)))
     leaps = steps > _LARGEST_STEP_DEG
     # A single point far from both neighbours is a stray, not a break.
@@ -112,18 +119,19 @@ def _best_run(
     leaps &= ~(np.r_[skipping, False] | np.r_[False, skipping]) if len(hues) > 2 else True
     runs = _runs(coloured, leaps)
     if not runs:
-        raise Unusable("no picture shows any colour. Check the lighting and the temperatures.")
+        raise Unusable("no picture shows a sound colour. Check the exposure and the temperatures.")
     run = max(runs, key=lambda run: np.ptp(np.unwrap(hues[run], period=360)))
     _require_points(temperature_c[run], LEAST_POINTS)
     for side, end, beyond in (("Below", run[0], run[0] - 1), ("Above", run[-1], run[-1] + 1)):
         if 0 <= beyond < len(hues):
             cause = "the hue leaps between points" if coloured[beyond] else "the colour is too pale"
+            cause = "the colour saturates the camera" if clipped[beyond] else cause
             notes.append(f"{side} {temperature_c[end]:.2f} °C {cause}.")
     return run
 
 
 def _strays(hues: np.ndarray) -> np.ndarray:
-    """Single points that break an order which holds without them, as a mistyped temperature does."""
+    """Single points that break an order which holds without them, as a typing mistake does."""
     stray = np.zeros(len(hues), bool)
     if len(hues) > 80:  # a plate or a sweep, where noise alone reorders neighbours
         return stray
@@ -197,7 +205,7 @@ def _steep(fine_c: np.ndarray, fine_deg: np.ndarray, notes: list[str]) -> np.nda
     steep = np.gradient(fine_deg, fine_c) > _FLAT_SHARE * np.ptp(fine_deg) / np.ptp(fine_c)
     ends = np.flatnonzero(steep)[[0, -1]]
     for side, end, last in (("Below", ends[0], 0), ("Above", ends[1], len(steep) - 1)):
-        if end != last:
+        if abs(end - last) > 0.02 * len(steep):
             notes.append(f"{side} {fine_c[end]:.2f} °C the hue hardly changes.")
     steep[ends[0] : ends[1]] = True
     return steep

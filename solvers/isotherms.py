@@ -19,6 +19,9 @@ from solvers.surfaces import Surface
 _WINDOW_DEG = (25.0, 210.0)  # orange to blue-green: beyond, the hue stands still
 _LEAST_PIXELS = 8
 _MOST_POINTS = 150_000
+_PEAK_SIGMA_DEG = 2.0  # of the hue at peak green, which uneven lighting moves
+_GAP_SHARE = 0.1  # s.d. of a filled-in log h, as a share of its distance from the nearest level
+_UNSURE = 0.04
 _THIRD_ORDER = {1: 1e-7, 2: 3e-4, 3: 0.01}
 _SECOND_ORDER = {1: 1e-7, 2: 0.01}
 
@@ -65,20 +68,25 @@ def isotherm_map(
     terms = off_peak[:, None] ** np.arange(1, 6) * (per_kelvin / per_kelvin.mean())[picture, None]
     surface, levels = Surface(wall.shape, rows, columns, terms), log_levels[picture]
     weights = (strength[picture, rows, columns] / vivid) ** 2
-    limper, residual = surface.fit(levels, weights, _SECOND_ORDER)
+    limper, _, residual = surface.fit(levels, weights, _SECOND_ORDER)
     scatter = 1.48 * np.median(np.abs(residual)) + 1e-6
     weights /= 1 + (residual / (4 * scatter)) ** 2
-    log_h, _ = surface.fit(levels, weights, _THIRD_ORDER)
+    log_h, by_hue, _ = surface.fit(levels, weights, _THIRD_ORDER)
 
-    flags = _flags(log_h, log_levels, shown, coloured, wall)
-    flags[~banded.any(axis=0) & (flags == 0)] = Flag.INTERPOLATED
+    filled = ~banded.any(axis=0)
+    low, high = log_levels[shown][[0, -1]]
+    # Past the outermost contour a spline may curl back into range. Two kinds seldom do it alike.
+    beyond = (log_h < low) | (log_h > high) | (filled & (np.abs(log_h - limper) > _UNSURE))
+    flags = _flags(log_h, log_levels, beyond, coloured, wall)
+    flags[filled & (flags == 0)] = Flag.INTERPOLATED
     flags[wall & (clipped.mean(axis=0) >= 0.5)] = Flag.GLARE
     answered = (flags == 0) | (flags == Flag.INTERPOLATED)
     # Two ways to fill the gaps differ by about as much as the better one errs.
     filling = ndimage.gaussian_filter(
         np.where(answered, log_h - limper, 0) ** 2, 2 * surface.cell_px
     )
-    sigma = np.sqrt(filling + scatter**2)
+    unseen = _GAP_SHARE * filled * np.abs(log_levels[shown, None, None] - log_h).min(axis=0)
+    sigma = np.sqrt(filling + unseen**2 + scatter**2 + (by_hue[0] * _PEAK_SIGMA_DEG / 90) ** 2)
     return IsothermMap(
         np.where(answered, log_h, np.nan), np.where(answered, sigma, np.nan), flags, shown
     )
@@ -111,12 +119,11 @@ def _peak_hue_deg(hues: np.ndarray, green: np.ndarray) -> float:
 def _flags(
     log_h: np.ndarray,
     log_levels: np.ndarray,
-    shown: np.ndarray,
+    beyond: np.ndarray,
     coloured: np.ndarray,
     wall: np.ndarray,
 ) -> np.ndarray:
     """Where the surface is no answer: beyond the contours, or on wall that has no crystal."""
-    beyond = (log_h < log_levels[shown].min()) | (log_h > log_levels[shown].max())
     above_level = (log_levels[:, None, None] - log_h).astype(np.float32)
     low, high = (
         np.percentile(above_level[coloured & ~beyond], [10, 80]) if not beyond.all() else (0, 0)

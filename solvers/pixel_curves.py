@@ -24,7 +24,7 @@ _MISFIT_DEG = 10.0
 def playing_pixels(samples: np.ndarray) -> np.ndarray:
     """Which pixels of `samples` (points, pixels, 3) change colour, as only the crystal does."""
     change = hue.chroma_vector(samples).std(axis=0)
-    return change > 0.25 * np.percentile(change, 99)
+    return change >= 0.25 * np.percentile(change, 99)
 
 
 def scatter_counts(samples: np.ndarray, mean_rgb: np.ndarray) -> float:
@@ -38,13 +38,15 @@ def scatter_counts(samples: np.ndarray, mean_rgb: np.ndarray) -> float:
     return math.sqrt(max(np.nansum(shared) / max(np.isfinite(shared).sum(), 1), 0.0))
 
 
-def one_curve(curve: HueCurve, hsv: bool, scatter: float) -> ColourScale:
+def one_curve(
+    curve: HueCurve, hsv: bool, scatter: float, pale_share: float = PALE_SHARE
+) -> ColourScale:
     nodes = len(curve.hue_deg)
     return ColourScale(
         hsv,
         curve.temperature_c,
         curve.hue_deg,
-        curve.saturation,
+        pale_share * curve.saturation,
         curve_noise=np.full(nodes, scatter),
         shapes_deg=np.zeros((nodes, 0)),
         weights=np.zeros((1, 1, 0)),
@@ -149,7 +151,7 @@ class PixelFit:
             self._hsv,
             curve.temperature_c,
             curve.hue_deg,
-            curve.saturation,
+            PALE_SHARE * curve.saturation,
             noise,
             shapes.at_nodes,
             weights.reshape(*self._shape, len(unit)),

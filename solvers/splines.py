@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_BLOCKS = 24
+
 
 def spline_terms(
     x: np.ndarray, low: float, high: float, segments: int
@@ -45,15 +47,21 @@ def fit_spline(
     root = np.ones(len(x)) if weights is None else np.sqrt(weights / weights.mean())
     design, target = spline_basis(x, low, high, segments) * root[:, None], y * root
     roughness = np.diff(np.eye(segments + 3), 3, axis=0)
+    # Close neighbours share their errors, so they are left out together. The last block is padded.
+    block = max(1, len(x) // _BLOCKS)
+    blocks = np.minimum(np.arange(-(-len(x) // block) * block), len(x)).reshape(-1, block)
 
     def attempt(penalty: float) -> tuple[np.ndarray, np.ndarray]:
-        solver = np.linalg.pinv(np.vstack([design, penalty * roughness]))[:, : len(x)]
-        leverage = np.einsum("ij,ji->i", design, solver)
-        coefficients = solver @ target
-        return coefficients, (target - design @ coefficients) / np.maximum(1 - leverage, 1e-12)
+        orthogonal, triangle = np.linalg.qr(np.vstack([design, penalty * roughness]))
+        fitted = orthogonal[: len(x)]  # times its transpose, this is the hat matrix
+        coefficients = np.linalg.solve(triangle, fitted.T @ target)
+        residual = np.append(target - design @ coefficients, 0.0)[blocks]
+        rows = np.vstack([fitted, np.zeros(segments + 3)])[blocks]
+        spare = (1 + 1e-12) * np.eye(block) - rows @ rows.transpose(0, 2, 1)
+        return coefficients, np.linalg.solve(spare, residual[..., None]).ravel()[: len(x)]
 
     # Leaving out an end point would test extrapolation, which the curve is never used for.
-    penalty = min(np.logspace(-2, 3, 16), key=lambda p: np.sum(attempt(p)[1][1:-1] ** 2))
+    penalty = min(np.logspace(-2, 3, 16), key=lambda p: np.sum(attempt(p)[1][block:-block] ** 2))
     coefficients, left_out = attempt(penalty)
     if rising and np.any(np.diff(coefficients) < 0):
         coefficients = _rising(np.vstack([design, penalty * roughness]), target)

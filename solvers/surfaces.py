@@ -37,8 +37,8 @@ class Surface:
 
     def fit(
         self, values: np.ndarray, weights: np.ndarray, stiffness: dict[int, float]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The map, and each point's residual. `stiffness` weighs the derivatives of each order."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The map, the extra unknowns and the residuals. `stiffness` is by order of derivative."""
         weighted = self._design.T @ sparse.diags(weights)
         bending = sum(amount * self._bending(order) for order, amount in stiffness.items())
         penalty = sparse.block_diag([bending * self.cell_px**2, 1e-6 * sparse.eye(self._extra)])
@@ -46,7 +46,8 @@ class Surface:
         factors = splu(system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         solution = factors.solve(weighted @ values)
         nodes = solution[: -self._extra].reshape(self._grid)
-        return self._bases[0] @ nodes @ self._bases[1].T, values - self._design @ solution
+        fitted = self._bases[0] @ nodes @ self._bases[1].T
+        return fitted, solution[-self._extra :], values - self._design @ solution
 
     def _bending(self, order: int) -> sparse.spmatrix:
         """The sum of the squares of all differences of one order, the same in every direction."""

@@ -25,7 +25,8 @@ from solvers import hue
 from solvers.green_peaks import green_peaks_c
 from solvers.hue_curve import Unusable
 
-_STEPS_PER_LEG = 200
+_STEPS_PER_LEG = (200, 600)  # at least and at most
+_STEP_K = 0.04  # fine enough for a narrow band
 _SAMPLE_PIXELS = 2_500
 _SMOOTHING_S = 2.0
 
@@ -65,20 +66,19 @@ def calibrate_sweep(experiment: Experiment, progress: Progress = no_progress) ->
     points = calibration.points
     if chosen is not seen:  # the other leg is kept for the plot
         other = seen.only(seen.cooling != (crystal.leg == "cooling"))
-        unused = [other.temperature_c, other.samples.mean(axis=1), np.zeros(len(other.shot))]
+        unused = [other.temperature_c, other.points().rgb, np.zeros(len(other.shot))]
         points = np.vstack([points, np.column_stack(unused)])
     return replace(calibration, info=calibration.info.model_copy(update=found), points=points)
 
 
 def _hysteresis_k(experiment: Experiment, *legs: Survey) -> float | None:
     """How much warmer the wall is at one colour in the first leg than in the second."""
-    colours = [(leg.temperature_c, leg.samples.mean(axis=1, dtype=float)) for leg in legs]
     if not all(leg.shot.size for leg in legs):
         return None
     try:
-        up, down = (fit_curve(experiment, *leg) for leg in colours)
+        up, down = (fit_curve(experiment, leg.points()) for leg in legs)
     except Unusable:
-        up_c, down_c = (green_peaks_c(leg_c, rgb[:, 1]) for leg_c, rgb in colours)
+        up_c, down_c = (green_peaks_c(leg.temperature_c, leg.points().rgb[:, 1]) for leg in legs)
         return float(np.mean(up_c) - np.mean(down_c)) if 0 < len(up_c) == len(down_c) else None
     # The legs may be unwrapped a whole turn apart.
     apart_deg = down.hue_deg.mean() - up.hue_deg.mean()
@@ -102,7 +102,7 @@ class _Sweep:
         self.picture_size: tuple[int, int] | None = None
         self._walls = [self._wall(recording) for recording in experiment.recording]
         span_k = np.ptp(np.concatenate([wall.values for wall in self._walls]))
-        self._step_k = float(span_k) / _STEPS_PER_LEG
+        self._step_k = float(span_k / np.clip(span_k / _STEP_K, *_STEPS_PER_LEG))
         self._stages = iter(("Finding the colour play", "Fitting each pixel"))
 
     def _wall(self, recording: Recording) -> Series:
@@ -128,7 +128,8 @@ class _Sweep:
         stage, any_shot = next(self._stages), False
         for recording, wall in zip(self._experiment.recording, self._walls, strict=True):
             turn_s = wall.time_s[np.argmax(wall.values)]
-            total, temperatures_c, was_cooling = np.zeros(0, np.float32), [], False
+            temperatures_c: list[float] = []
+            total, was_cooling = np.zeros(0, np.float32), False
             for time_s, rgb in self._frames(recording, stage):
                 if not wall.time_s[0] <= time_s <= wall.time_s[-1]:
                     continue

@@ -12,7 +12,7 @@ from firmware_py.records.experiment import Experiment
 from solvers import hue
 from solvers.colour_scale import ColourScale
 from solvers.green_peaks import green_peaks_c
-from solvers.hue_curve import HueCurve, Unusable, fit_hue_curve
+from solvers.hue_curve import HueCurve, Points, Unusable, fit_hue_curve
 from solvers.pixel_curves import PixelFit, one_curve, playing_pixels, scatter_counts
 
 
@@ -21,7 +21,7 @@ class Shot(NamedTuple):
 
     temperature_c: float
     rgb: np.ndarray
-    count: int
+    frames: int
     cooling: bool = False
 
 
@@ -36,13 +36,17 @@ class Survey:
     temperature_c: np.ndarray
     counts: np.ndarray
     cooling: np.ndarray
+    bright: np.ndarray  # saturated over most of the crystal
     samples: np.ndarray  # (shots, pixels, 3)
     picture_shape: tuple[int, int]
     notes: list[str]
 
     def only(self, chosen: np.ndarray) -> "Survey":
-        arrays = ("shot", "temperature_c", "counts", "cooling", "samples")
+        arrays = ("shot", "temperature_c", "counts", "cooling", "bright", "samples")
         return replace(self, **{name: getattr(self, name)[chosen] for name in arrays})
+
+    def points(self) -> Points:
+        return Points(self.temperature_c, self.samples.mean(axis=1, dtype=float), self.bright)
 
 
 def survey(shots: Shots, sample_size: int) -> Survey:
@@ -54,14 +58,15 @@ def survey(shots: Shots, sample_size: int) -> Survey:
         sample = sample if sample.size else shot.rgb
         rows.append(shot._replace(rgb=np.array(sample, np.float32).reshape(-1, 3)))
     temperature_c, samples, counts, cooling = map(np.array, zip(*rows, strict=True))
-    clipped = (samples.max(axis=2) >= hue.GLARE_LEVEL).any(axis=0)
     playing = playing_pixels(samples)
-    notes = glare_notes(
-        float(clipped.mean()), float(np.mean(clipped[playing])) if playing.any() else 0
-    )
-    sound = playing & ~clipped if playing.any() else ~clipped
+    clipped = samples >= hue.GLARE_LEVEL
+    # A shot in which the crystal itself is too bright gives no hue, but its green may be sound.
+    bright = clipped[:, playing].any(axis=2).mean(axis=1) > 0.5
+    spoilt = clipped[~bright].any(axis=(0, 2)) | clipped[..., 1].any(axis=0)
+    notes = glare_notes(float(spoilt.mean()), float(spoilt[playing].mean()))
+    sound = samples[:, playing & ~spoilt]
     everything = Survey(
-        np.arange(len(rows)), temperature_c, counts, cooling, samples[:, sound], shape, notes
+        np.arange(len(rows)), temperature_c, counts, cooling, bright, sound, shape, notes
     )
     return everything.only(np.argsort(temperature_c, kind="stable"))
 
@@ -77,23 +82,21 @@ def glare_notes(share_of_picture: float, share_of_crystal: float) -> list[str]:
     return [note] if share_of_picture else []
 
 
-def fit_curve(experiment: Experiment, temperature_c: np.ndarray, rgb: np.ndarray) -> HueCurve:
+def fit_curve(experiment: Experiment, points: Points) -> HueCurve:
     crystal = experiment.crystal
-    return fit_hue_curve(
-        temperature_c, rgb, hsv=crystal.hue == "hsv", polynomial=crystal.fit == "polynomial"
-    )
+    return fit_hue_curve(points, hsv=crystal.hue == "hsv", polynomial=crystal.fit == "polynomial")
 
 
 def uniform_calibration(
     experiment: Experiment, source: Source, seen: Survey, shots: Shots | None
 ) -> Calibration:
     """A curve for each pixel of `shots`, or without them one curve."""
-    hsv, mean_rgb = experiment.crystal.hue == "hsv", seen.samples.mean(axis=1, dtype=float)
+    hsv = experiment.crystal.hue == "hsv"
 
     def scale_of(curve: HueCurve) -> ColourScale:
         used = seen.only(curve.used)
         if shots is None:
-            return one_curve(curve, hsv, scatter_counts(used.samples, mean_rgb[curve.used]))
+            return one_curve(curve, hsv, scatter_counts(used.samples, used.points().rgb))
         fit = PixelFit(
             curve, used.temperature_c, used.counts, used.samples, seen.picture_shape, hsv
         )
@@ -103,22 +106,20 @@ def uniform_calibration(
                 fit.add(point_of[number], shot.rgb)
         return fit.scale()
 
-    return assembled(
-        experiment, source, seen.temperature_c, mean_rgb, seen.picture_shape, seen.notes, scale_of
-    )
+    return assembled(experiment, source, seen.points(), seen.picture_shape, seen.notes, scale_of)
 
 
 def assembled(
     experiment: Experiment,
     source: Source,
-    temperature_c: np.ndarray,
-    rgb: np.ndarray,
+    measured: Points,
     picture_shape: tuple[int, ...],
     notes: list[str],
     scale_of: Callable[[HueCurve], ColourScale],
     widest_peak_k: float = np.inf,
 ) -> Calibration:
     """The calibration of mean colours at sorted temperatures: peak green, a hue curve, or both."""
+    temperature_c, rgb, _ = measured
     info = CalibrationInfo(
         source=source,
         simulated=experiment.simulated,
@@ -130,7 +131,7 @@ def assembled(
     )
     points = np.column_stack([temperature_c, rgb, np.zeros(len(rgb))])
     try:
-        curve = fit_curve(experiment, temperature_c, rgb)
+        curve = fit_curve(experiment, measured)
     except Unusable as problem:
         peaks_c = green_peaks_c(temperature_c, rgb[:, 1], widest_peak_k)
         # One peak whose hues make no sense is more likely a mistake than a crystal.
@@ -151,4 +152,6 @@ def assembled(
         "peak_green_c": green_peaks_c(sound[:, 0], sound[:, 2], widest_peak_k),
         "notes": notes + curve.notes,
     }
+    common_noise = np.radians(curve.error_k * slope) * chroma
+    scale = replace(scale, curve_noise=np.hypot(scale.curve_noise, common_noise))
     return Calibration(info.model_copy(update=fitted), scale, points)

@@ -21,11 +21,13 @@ from firmware_py.records.experiment import Experiment
 from firmware_py.records.sections.image import Image
 from firmware_py.records.tables import DataTable, read_table
 from solvers import hue
-from solvers.hue_curve import Unusable
+from solvers.hue_curve import Points, Unusable
 from solvers.pixel_curves import one_curve, scatter_counts
 
 _STAGE = "Calibrating"
 _SAMPLE_PIXELS = 10_000
+# A plate cannot show which pixels of the wall are bare, so only their paleness gives them away.
+_PLATE_PALE_SHARE = 0.6
 
 
 def uniform_points(experiment: Experiment, name: str, key: str) -> list[tuple[Path, float]]:
@@ -69,7 +71,7 @@ def _from_points(
             if len(shapes) > 1:
                 raise table.error(
                     row,
-                    table.column("frames"),
+                    "frames",
                     "this picture differs in size from those above. Take them all alike.",
                 )
             yield Shot(temperature_c, picture.rgb, picture.count)
@@ -102,11 +104,10 @@ def _from_plates(experiment: Experiment, table: DataTable, progress: Progress) -
     return assembled(
         experiment,
         "plate",
-        points[:, 0],
-        points[:, 1:],
+        Points(points[:, 0], points[:, 1:], np.zeros(len(points), bool)),
         rgb.shape,
         notes,
-        lambda curve: one_curve(curve, hsv, scatter),
+        lambda curve: one_curve(curve, hsv, scatter, _PLATE_PALE_SHARE),
         # Across more of the plate than this, uneven lighting would move the peak.
         widest_peak_k=0.3 * float(np.abs(right_c - left_c).min()),
     )

@@ -38,7 +38,7 @@ COLOUR_RULES = (
         Flag.WASHED_OUT | Flag.NO_COLOUR_PLAY,
         0.05,
         "The crystal shows too little colour",
-        "If that is bare wall, mask it. If not, it is outside the crystal's band: change the heating.",
+        "If that is bare wall, mask it. If not, change the heating to bring it into the band.",
     ),
     Rule(
         "too-dark", Flag.DARK, 0.05, "The picture is too dark", "Add light, or expose for longer."

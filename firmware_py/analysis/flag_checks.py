@@ -29,7 +29,7 @@ GLARE_RULE = Rule(
 
 
 def flag_checks(flags: np.ndarray, rules: Iterable[Rule], mm_per_pixel: float) -> list[Check]:
-    on_wall = max(np.count_nonzero(flags != Flag.MASKED), 1)
+    on_wall = max(int(np.count_nonzero(flags != Flag.MASKED)), 1)
     checks = []
     for rule in rules:
         marked = (flags & FLAG_DTYPE(rule.flags)) > 0

@@ -2,15 +2,24 @@
 
 import numpy as np
 
-from firmware_py.analysis.colours import KEY, Thermometer, hue_scale, load_calibration
+from firmware_py.analysis.colours import (
+    KEY,
+    SIGMAS_95,
+    Thermometer,
+    calibration_checks,
+    hue_scale,
+    load_calibration,
+)
 from firmware_py.analysis.view import View
 from firmware_py.records.experiment import Experiment
+from firmware_py.records.result import Check
 from solvers import hue
 from solvers.colour_scale import ColourScale
 from solvers.flags import FLAG_DTYPE, Flag
 from solvers.level_times import LevelTimer
 
 HISTORY_LEVELS = 8
+_FAIR_SPREAD_K = 0.1
 _END_DEG = 8.0  # at either end of a curve, where noise keeps a frame's hue from being read
 
 
@@ -26,6 +35,28 @@ def event_temperatures_c(experiment: Experiment) -> list[float]:
             'peak_green_c, or set event = "hue-level" or "history".',
         )
     return calibration.info.peak_green_c
+
+
+def peak_green_checks(experiment: Experiment) -> list[Check]:
+    """What is doubtful about taking peak green from the calibration, if that is done."""
+    crystal = experiment.crystal
+    if crystal.event != "peak-green" or crystal.peak_green_c or crystal.calibration is None:
+        return []
+    calibration = load_calibration(experiment)
+    checks, scale = calibration_checks(experiment, calibration), calibration.scale
+    if scale is None or not calibration.info.peak_green_c:
+        return checks
+    spread_k = SIGMAS_95 * scale.spread_k(calibration.info.peak_green_c[0])
+    if spread_k > max(experiment.uncertainty.crystal_k, _FAIR_SPREAD_K):
+        checks.append(
+            Check(
+                "viewing-angle",
+                f"Peak green is one temperature here, but it varies by ±{spread_k:.2f} K across "
+                "the calibration's pictures.",
+                'Set [crystal] event = "hue-level", which uses each pixel\'s own curve.',
+            )
+        )
+    return checks
 
 
 def _slabs(experiment: Experiment, scale: ColourScale) -> tuple[np.ndarray, np.ndarray]:

@@ -63,10 +63,10 @@ def reduce(job: Job) -> Result:
             )
         except Unusable as problem:
             raise experiment.error("[[recording]]", str(problem)) from None
-        h = np.exp(found.log_h)
+        h: np.ndarray = np.exp(found.log_h)
         by_level = [shifted_h(experiment, recordings[n], balances[n], crystal_c) for n in order]
-        shifts = {
-            key: np.interp(h, levels[order], [level.get(key, 0.0) for level in by_level])
+        shifts: dict[str, np.ndarray] = {
+            key: np.interp(h, levels[order], np.array([at.get(key, 0.0) for at in by_level]))
             for key in dict.fromkeys(key for level in by_level for key in level)
         }
     if np.isnan(h).all():
@@ -110,7 +110,7 @@ def _level(experiment: Experiment, number: int, balance: Balance, crystal_c: np.
     if isinstance(recording.gas, list) and len({probe.x_mm for probe in recording.gas}) > 1:
         raise experiment.error(
             experiment.place(recording, "gas"),
-            "a contour has one h only if the gas has one temperature. Give one, or use steady-flux.",
+            "a contour has one h only at one gas temperature. Give one, or use steady-flux.",
         )
     if crystal_c <= balance.gas_c:
         raise experiment.error(

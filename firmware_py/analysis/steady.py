@@ -177,8 +177,8 @@ def _large_losses(balance: Balance, wall_c: np.ndarray) -> list[Check]:
     return [
         Check(
             "large-losses",
-            f"Radiation and the back loss take up to {np.nanpercentile(shares, 95):.0%} of the heat, "
-            "so h leans on how well they are known.",
+            f"Radiation and the back loss take up to {np.nanpercentile(shares, 95):.0%} of the "
+            "heat, so h leans on how well they are known.",
             "Insulate the back, and state emissivity and back_loss_pct under [uncertainty].",
         )
     ]

@@ -14,6 +14,8 @@ from firmware_py.records.sections.recording import Recording
 from solvers import hue
 from solvers.steady import Balance
 
+_CODEC_NOISE = 1.0  # counts: about what storing 8-bit luma and chroma costs
+
 
 def steady_picture(experiment: Experiment, recording: Recording, like: View | None) -> MeanPicture:
     """The mean of a recording's frames, which must be of the size of `like`."""
@@ -29,11 +31,16 @@ def steady_picture(experiment: Experiment, recording: Recording, like: View | No
 
 
 def colour_noise(picture: MeanPicture) -> float:
-    """The s.d. of one channel of the mean picture, in counts.
-
-    It is judged from the picture itself, since a codec's errors repeat from frame to frame.
-    """
-    return max(hue.picture_noise(picture.rgb), hue.ROUNDING_NOISE / picture.count**0.5)
+    """The s.d. of one channel of the mean picture, in counts."""
+    least = hue.ROUNDING_NOISE / picture.count**0.5
+    grain, coarse_grain = (hue.picture_noise(picture.rgb, apart) for apart in (1, 2))
+    if picture.drift is None:
+        return max(grain, coarse_grain, least)
+    # The halves of the recording differ by twice the noise of the whole.
+    noise = hue.picture_noise(picture.drift) / 2
+    if grain > 1.5 * noise:  # a codec's errors repeat from frame to frame, and most are smooth
+        noise = max(grain, min(_CODEC_NOISE, 2 * coarse_grain))
+    return max(noise, least)
 
 
 class BalanceReader:

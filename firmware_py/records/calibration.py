@@ -30,7 +30,7 @@ _SOURCES = {"points": "uniform points", "plate": "a gradient plate", "sweep": "a
 _SCALE = {
     "temperature_c": ("nodes",),
     "hue_deg": ("nodes",),
-    "saturation": ("nodes",),
+    "least_saturation": ("nodes",),
     "curve_noise": ("nodes",),
     "shapes_deg": ("nodes", "shapes"),
     "weights": ("rows", "columns", "shapes"),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from firmware_py.records.errors import InputError, TlcrigError
+from firmware_py.records.errors import InputError
 from firmware_py.records.locations import default_data_dir
 from tlcrig.terminal import progress_bar
 
@@ -35,13 +35,15 @@ _PATH = click.Path(path_type=Path)
 @click.option("--sweep", is_flag=True, help="Let the rig run a sweep, up and then down.")
 @click.option("--low-c", type=float, help="The sweep's lowest temperature, in °C.")
 @click.option("--high-c", type=float, help="The sweep's highest temperature, in °C.")
-@click.option("--points", type=int, help="How many temperatures the sweep visits each way.")
-@click.option("--rig", type=_PATH, help="The rig.toml of the real rig that sweeps.")
+@click.option("--duration-s", type=float, help="How long the sweep takes, up and down.")
+@click.option(
+    "--rig", type=_PATH, help="The rig that sweeps.  [default: rig.toml in the data folder]"
+)
 @click.option("--simulate", is_flag=True, help="Sweep on the simulated rig.")
 @click.option(
     "--speed",
     type=click.FloatRange(min=0, min_open=True),
-    default=100.0,
+    default=40.0,
     show_default=True,
     help="How many times faster than real time the simulated rig runs.",
 )
@@ -81,8 +83,8 @@ def calibrate(
     crystal = {key: options[key] for key in ("hue", "fit", "leg") if options[key]}
     crystal |= {"per_pixel": False} if options["one_curve"] else {}
     if source is None:
-        source = _run_sweep(name, data_dir, options)
-    if crystal or not sweep:  # the box has already stored its own sweep's
+        _run_sweep(name, crystal, data_dir, options)
+    else:
         from firmware_py.analysis.calibrating import keep
 
         keep(_calibration(source, crystal, data_dir), name, data_dir)
@@ -125,15 +127,16 @@ def _calibration(source: Path, crystal: dict[str, Any], data_dir: Path) -> "Cali
         return calibrate_table(bare, source, per_pixel=bare.crystal.per_pixel, progress=progress)
 
 
-def _run_sweep(name: str, data_dir: Path, options: dict[str, Any]) -> Path:
-    """Sweep on the box, which stores the calibration. Returns the run's folder."""
+def _run_sweep(name: str, crystal: dict[str, Any], data_dir: Path, options: dict[str, Any]) -> None:
+    """Sweep on the box, which stores the calibration."""
     from firmware_py.box.opening import open_box
+    from tlcrig.runs_on_terminal import follow
 
-    settings = {k: options[k] for k in ("low_c", "high_c", "points") if options[k] is not None}
+    settings = {k: options[k] for k in ("low_c", "high_c", "duration_s") if options[k] is not None}
+    settings |= {f"crystal.{key}": value for key, value in crystal.items()}
     simulate = options["simulate"]
     speed = options["speed"] if simulate else 1.0
-    with open_box(data_dir, rig_path=options["rig"], simulate=simulate, speed=speed) as box:
-        run = box.wait(box.start_sweep(name, settings)["id"])
-        if run["state"] != "done":
-            raise TlcrigError(f"The sweep {run['state']}: {run['reason']}")
-        return box.runs.folder(run["id"])
+    with open_box(
+        data_dir, rig_path=options["rig"], simulate=simulate, speed=speed, warm_up=False
+    ) as box:
+        follow(box, box.start_sweep(name, settings))
