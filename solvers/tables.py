@@ -54,7 +54,7 @@ class Drive:
 def table_times(changes_s: np.ndarray, first_s: float, last_s: float, spacing: float) -> np.ndarray:
     """Times from first to last: `spacing` of the time since a change, or finer to follow a log."""
     widest_s = spacing * last_s / 25
-    ages_s = widest_s / spacing / (1 + spacing) ** np.arange(np.log(1e3) / spacing)
+    ages_s = widest_s / spacing / (1 + spacing) ** np.arange(np.log(1e5) / spacing)
     times_s = np.r_[np.arange(0, last_s, widest_s), (changes_s[:, None] + np.r_[0, ages_s]).ravel()]
     inside_s = times_s[(times_s > first_s) & (times_s < last_s)]
     return np.unique(np.r_[min(first_s, 0.999 * last_s), inside_s, last_s])

@@ -1,6 +1,7 @@
 """The `tlcrig` command."""
 
 import importlib
+import os
 import pkgutil
 import sys
 from typing import Any
@@ -9,6 +10,9 @@ import click
 
 from firmware_py.records.errors import InputError, TlcrigError
 from tlcrig import commands
+
+# Our matrices are small, and the library's idle threads spin on the cores that decoding needs.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 class Commands(click.Group):

@@ -13,6 +13,7 @@ from solvers.flags import Flag
 from solvers.matching import match_by_neighbours
 from solvers.tables import Drive
 
+TYPICAL_RISE_K = 10.0  # from the start to the colour; stands in where only ratios matter
 _LEAST_MARGIN_K = 1.0  # a narrow band's width, and well above a calibration's error
 
 
@@ -95,20 +96,23 @@ def passing_and_return(sighting: Sighting, reduce_at_s: float) -> tuple[np.ndarr
     return time_s, sigma_s
 
 
-def solve_matched(problem: Problem, sightings: Sequence[Sighting]) -> tuple[Problem, Solution]:
+def solve_matched(
+    problem: Problem, sightings: Sequence[Sighting], to_be_corrected: bool
+) -> tuple[Problem, Solution]:
     """Give each peak to its crystal, and solve. `problem` holds the peaks in the order seen.
 
     A pixel that saw fewer peaks than there are crystals may have missed any of them. It is read in
     order, and also as its neighbours suggest. A reading stands if the model fits it, if no further
-    crystal should have shown, and if it is the only such reading.
+    crystal should have shown, and if it is the only such reading. Where the 1-D model is yet to be
+    corrected, its misfit counts against no pixel that saw every crystal.
     """
     in_order, suggested = [], []
-    surplus = np.zeros(problem.shape, bool)
+    unclear = np.zeros(problem.shape, bool)
     vouched = np.ones(problem.shape, bool)
     for test, sighting in zip(problem.tests, sightings, strict=True):
         bands, ends_s = len(test.rise_k), heating_ends_s(test.drive)
         count = sighting.count - (sighting.time_s[1:] > ends_s).sum(axis=0, dtype=np.uint8)
-        surplus |= count > bands
+        unclear |= count > bands
         if bands > 1:
             time_s = np.where(np.arange(bands)[:, None, None] < count, test.time_s, np.nan)
             test = replace(test, time_s=time_s)
@@ -122,8 +126,13 @@ def solve_matched(problem: Problem, sightings: Sequence[Sighting]) -> tuple[Prob
     problem = replace(problem, tests=in_order)
     solution = problem.solve()
     if any(len(test.rise_k) > 1 for test in in_order):
-        problem, solution = _choose_reading(problem, solution, suggested, sightings, vouched)
-    withhold(solution, surplus & np.isfinite(solution.values), Flag.AMBIGUOUS_PEAKS)
+        problem, solution, stands = _choose_reading(
+            problem, solution, suggested, sightings, vouched
+        )
+        if to_be_corrected:
+            stands |= np.all([np.isfinite(test.time_s).all(axis=0) for test in in_order], axis=0)
+        unclear |= ~stands
+    withhold(solution, unclear & np.isfinite(solution.values), Flag.AMBIGUOUS_PEAKS)
     return problem, solution
 
 
@@ -133,7 +142,8 @@ def _choose_reading(
     suggested: list[Test],
     sightings: Sequence[Sighting],
     vouched: np.ndarray,
-) -> tuple[Problem, Solution]:
+) -> tuple[Problem, Solution, np.ndarray]:
+    """The problem as best read, its solution, and the pixels whose reading stands."""
     differ = np.any(
         [
             (np.isnan(ours.time_s) != np.isnan(theirs.time_s)).any(axis=0)
@@ -143,9 +153,9 @@ def _choose_reading(
     )
     fits, complete = _plausible(problem, solution, sightings)
     stands = fits & (complete | (vouched & ~differ))
-    # Where most lone pixels lack a crystal that they should have seen, the rest prove nothing.
-    lone = ~vouched & fits
-    if (lone & ~complete).sum() > 0.2 * max(np.isfinite(solution.values).sum(), 1):
+    # If pixels that nobody vouches for lack a crystal that they should have seen, the slower ones
+    # among them, which cannot show such a lack, may be misread too.
+    if (~vouched & ~stands & np.isfinite(solution.values)).sum() > 0.02 * fits.sum():
         stands &= vouched
     if differ.any():
         other = replace(problem, tests=suggested)
@@ -164,8 +174,7 @@ def _choose_reading(
             ]
             problem = replace(problem, tests=merged)
             solution = problem.solve()
-    withhold(solution, ~stands & np.isfinite(solution.values), Flag.AMBIGUOUS_PEAKS)
-    return problem, solution
+    return problem, solution, stands
 
 
 def _plausible(

@@ -96,6 +96,8 @@ def _add_transient(
         terms.append(_term("e", wall.effusivity, "W√s/m²K", "the wall's effusivity"))
     else:
         wall = WallModel(wall.model, wall.conductivity, here["effusivity"])
+    if "h_1d" in here:
+        explanation["equation"] += "\nThis gives h_1d, which is then corrected to h."
     events_s = iter(result["event_time"][:, y, x])
     setups, x_mm = set_up(experiment, method), (x + 0.5) * result.mm_per_pixel
     share = here.get(share_name(experiment, method) or "", 0.0)
@@ -115,7 +117,7 @@ def _add_transient(
         time_s, green = _green_history(experiment, setup, x, y)
         heated_s = time_s[(time_s >= 0) & (time_s <= setup.readings.ends_s)]
         curves = _drive_curves(setup, heated_s, x_mm)
-        h = here.get("h", 0.0)
+        h = here.get("h_1d", here.get("h", 0.0))
         if setup.bands is not None and heated_s.size and np.isfinite(h + wall.effusivity):
             wall_k = _wall_rise_k(wall, h, setup.drive, heated_s, x_mm, setup.bands.depth_m[0])
             if setup.drive.mixed is not None:

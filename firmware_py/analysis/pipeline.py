@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 
 
 def method_of(experiment: Experiment) -> Method:
+    if experiment.method in ("sweep", "calibration"):
+        raise experiment.error(
+            "method", "this is a calibration sweep. Use `tlcrig calibrate FOLDER --name NAME`."
+        )
     if experiment.method not in METHODS:
         nearest = difflib.get_close_matches(experiment.method, METHODS, 1)
         fix = f'Did you mean "{nearest[0]}"?' if nearest else f"Use one of {', '.join(METHODS)}."

@@ -45,7 +45,7 @@ class Test:
     drive: Drive
     time_s: np.ndarray  # (E, y, x) since heating began; NaN where not seen
     sigma_s: np.ndarray  # (E, y, x), one standard deviation
-    rise_k: np.ndarray  # (E,) the wall's rise at each event; 1 where only ratios matter
+    rise_k: np.ndarray  # (E,) the wall's rise at each event
     depth_m: np.ndarray  # (E,)
     direction: np.ndarray  # (E,) +1 where the wall is warming at the event, −1 cooling
     # (E, y, x): the part of the rise that the 1-D model leaves out. Model + extra = rise.

@@ -173,7 +173,7 @@ class _Reader:
                 Check(
                     "probes-disagree",
                     f"Gas probes {', '.join(probe.column for probe, _ in probes)} share the place "
-                    f"x = {probes[0][0].x_mm:g} mm but read {spread_k:.1f} K apart during the test.",
+                    f"x = {probes[0][0].x_mm:g} mm but read {spread_k:.1f} K apart in the test.",
                     "Mix the gas better upstream, and check that no probe touches the wall.",
                 )
             )

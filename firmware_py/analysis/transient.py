@@ -9,6 +9,7 @@ import numpy as np
 from firmware_py.analysis import crystals, solid, transient_checks
 from firmware_py.analysis.crystals import Bands
 from firmware_py.analysis.film import add_heat_flux_reduction
+from firmware_py.analysis.flag_checks import nothing_answered
 from firmware_py.analysis.job import Job
 from firmware_py.analysis.methods import METHODS, Method
 from firmware_py.analysis.playback import open_recording, watch_recording
@@ -47,6 +48,8 @@ def reduce(job: Job) -> Result:
     experiment, method = job.experiment, METHODS[job.experiment.method]
     wall = wall_model(experiment, method)
     setups = set_up(experiment, method)
+    solid.refuse_impossible(experiment, [setup.drive for setup in setups])
+    corrected = solid.needs_correction(experiment)
     with job.timed("events"):
         sightings = job.sightings or _watch_files(job)
     _require_one_size(experiment, [sighting.flags.shape for sighting in sightings])
@@ -64,12 +67,12 @@ def reduce(job: Job) -> Result:
         if method.both_ways or experiment.crystal.event != "peak-green":
             solution = problem.solve()
         else:
-            problem, solution = crystals.solve_matched(problem, sightings)
-        if solid.needs_correction(experiment):
+            problem, solution = crystals.solve_matched(problem, sightings, corrected)
+        if corrected:
             solution = solid.corrected(job, problem, solution)
         _explain_gaps(solution, sightings)
     if job.sightings is None and not np.isfinite(solution.values).any():
-        raise transient_checks.nothing_answered(experiment, solution.flags)
+        raise nothing_answered(experiment, solution.flags, transient_checks.RULES)
     if len(problem.tests[0].drive.gas) > 2:
         from firmware_py.analysis.duct import report_theta
 
@@ -77,6 +80,10 @@ def reduce(job: Job) -> Result:
     checks = transient_checks.examine(experiment, problem, solution, sightings)
     for setup, sighting in pairs:
         checks += transient_checks.named(experiment, setup.readings, sighting)
+    if experiment.crystal.calibration is not None:
+        from firmware_py.analysis.hue_events import peak_green_checks
+
+        checks += peak_green_checks(experiment)
     result = Result(
         method=method.name,
         mm_per_pixel=problem.mm_per_pixel,
@@ -185,7 +192,7 @@ def _test(job: Job, setup: Setup, sighting: Sighting) -> Test:
     if bands is None:
         assert readings.recording.reduce_at_s is not None
         time_s, sigma_s = crystals.passing_and_return(sighting, readings.recording.reduce_at_s)
-        both = np.ones(2), np.zeros(2), np.array([1.0, -1.0])
+        both = np.full(2, crystals.TYPICAL_RISE_K), np.zeros(2), np.array([1.0, -1.0])
         return Test(setup.drive, time_s, sigma_s, *both, variants=setup.variants)
     by_order = job.experiment.crystal.event == "peak-green"
     slots = np.arange(len(bands.listed)) if by_order else bands.listed

@@ -1,81 +1,66 @@
 """What is doubtful about a transient result, where, and what to do next time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from firmware_py.analysis.crystals import TYPICAL_RISE_K
+from firmware_py.analysis.flag_checks import GLARE_RULE, Rule, flag_checks, where
 from firmware_py.analysis.problem import Problem, Solution
 from firmware_py.analysis.readings import Readings
 from firmware_py.analysis.wall_properties import resolved_wall
 from firmware_py.analysis.watching import Sighting
-from firmware_py.records.errors import InputError
 from firmware_py.records.experiment import Experiment
 from firmware_py.records.result import Check
-from solvers.flags import FLAG_DTYPE, MEANINGS, NO_ANSWER, Flag
+from solvers.flags import FLAG_DTYPE, Flag
 
-_EARLY_FRAMES = 12  # half a frame's error in the start is then 2 % of h
-_FOURIER_LIMIT = 0.25  # αt/L² at which a thick-wall model errs by 0.7 %
-_BIOT_LIMIT = 0.1
+EARLY_FRAMES = 12  # half a frame's error in the start is then 2 % of h
+FOURIER_LIMIT = 0.25  # αt/L² at which a thick-wall model errs by 0.7 %
+BIOT_LIMIT = 0.1
 _LATERAL_LIMIT = 0.03  # share of h
-_OVERDRIVE_K = 10.0
-_TYPICAL_COLOUR_RISE_K = 10.0  # stands in where the crystal's temperature is not given
+OVERDRIVE_K = 10.0
 _CRYSTALS_DISAGREE_K = 0.3
 
 
-@dataclass(frozen=True)
-class _Rule:
-    code: str
-    flags: Flag
-    tolerated_share: float
-    doubt: str
-    advice: str
-
-
-_RULES = (
-    _Rule(
+RULES = (
+    Rule(
         "too-early",
         Flag.EARLY | Flag.TOO_EARLY,
         0.01,
         "The colour passed too early or too quickly to be timed well",
         "Heat less strongly, use a crystal further from the starting temperature, or film faster.",
     ),
-    _Rule(
+    Rule(
         "too-late",
         Flag.UNFINISHED_PEAK,
         0.01,
         "The colour play came too late: the recording ends before it has passed",
         "Record for longer, heat more strongly, or add a crystal nearer the starting temperature.",
     ),
-    _Rule(
+    Rule(
         "no-colour-play",
         Flag.NO_COLOUR_PLAY | Flag.TOO_FEW_EVENTS,
         0.05,
         "No colour play, or too little, was seen",
         "If that is bare wall, mask it. If not, it was too late: record for longer or heat more.",
     ),
-    _Rule(
-        "glare",
-        Flag.GLARE,
-        0.001,
-        "Glare saturates the camera",
-        "Move the lamp aside, cross two polarisers, or shorten the exposure.",
-    ),
-    _Rule(
+    GLARE_RULE,
+    Rule(
         "no-solution",
         Flag.NO_SOLUTION,
         0.01,
         "No single value explains when the colour came",
         "Check the start's time, initial_c, the crystal's temperature and the log's columns.",
     ),
-    _Rule(
+    Rule(
         "ambiguous-peaks",
         Flag.AMBIGUOUS_PEAKS,
         0.01,
         "The peaks of green cannot be matched to the crystals",
         "List every band of the paint in peak_green_c, and keep the light steady.",
     ),
-    _Rule(
+    Rule(
         "inseparable",
         Flag.INSEPARABLE,
         0.01,
@@ -93,15 +78,9 @@ def examine(
     last_s = np.fmax.reduce([np.fmax.reduce(test.time_s) for test in problem.tests])
     last_s[~answered] = np.nan
     frame_s = max(sighting.frame_s for sighting in sightings)
-    solution.flags[last_s < _EARLY_FRAMES * frame_s] |= FLAG_DTYPE(Flag.EARLY)
-    rules = [*_RULES, *_wall_rules(experiment, problem, solution, last_s)]
-    on_wall = max(np.count_nonzero(solution.flags != Flag.MASKED), 1)
-    checks = []
-    for rule in rules:
-        marked = (solution.flags & FLAG_DTYPE(rule.flags)) > 0
-        if (share := np.count_nonzero(marked) / on_wall) > rule.tolerated_share:
-            message = f"{rule.doubt} on {share:.1%} of the wall, {_where(marked, problem)}."
-            checks.append(Check(rule.code, message, rule.advice))
+    solution.flags[last_s < EARLY_FRAMES * frame_s] |= FLAG_DTYPE(Flag.EARLY)
+    rules = [*RULES, *_wall_rules(experiment, problem, solution, last_s)]
+    checks = flag_checks(solution.flags, rules, problem.mm_per_pixel)
     if answered.any():
         checks += _overdrive(experiment, problem, solution)
         checks += _misfit(problem, solution, answered)
@@ -116,20 +95,9 @@ def named(experiment: Experiment, readings: Readings, sighting: Sighting) -> lis
     return [replace(c, message=f"{readings.recording.frames}: {c.message}") for c in checks]
 
 
-def nothing_answered(experiment: Experiment, flags: np.ndarray) -> InputError:
-    """The error for a map with no number in it. What the solver found says more than a gap."""
-    present = [flag for flag in Flag if flag & NO_ANSWER and (flags & FLAG_DTYPE(flag)).any()]
-    solved = [flag for flag in present if flag >= Flag.NO_SOLUTION] or present
-    reason = max(solved, key=lambda flag: np.count_nonzero(flags & FLAG_DTYPE(flag)))
-    advice = next((rule.advice for rule in _RULES if rule.flags & reason), "Check [image].")
-    return experiment.error(
-        "[[recording]]", f"no pixel has an answer: {MEANINGS[reason]}. {advice}"
-    )
-
-
 def _wall_rules(
     experiment: Experiment, problem: Problem, solution: Solution, last_s: np.ndarray
-) -> Iterator[_Rule]:
+) -> Iterator[Rule]:
     wall, model = resolved_wall(experiment), problem.wall
     if wall.conductivity is None:
         return
@@ -137,9 +105,9 @@ def _wall_rules(
     if problem.unknown == "effusivity":
         alpha = (wall.conductivity / solution.values) ** 2
     if wall.model == "semi-infinite" and wall.thickness_mm is not None:
-        needed_mm = 1e3 * np.sqrt(alpha * last_s / _FOURIER_LIMIT)
+        needed_mm = 1e3 * np.sqrt(alpha * last_s / FOURIER_LIMIT)
         solution.flags[needed_mm > wall.thickness_mm] |= FLAG_DTYPE(Flag.WALL_MODEL)
-        yield _Rule(
+        yield Rule(
             "wall-too-thin",
             Flag.WALL_MODEL,
             0.01,
@@ -149,18 +117,18 @@ def _wall_rules(
         )
     if wall.model == "lumped":
         biot = solution.values * model.size_m / model.conductivity
-        solution.flags[biot > _BIOT_LIMIT] |= FLAG_DTYPE(Flag.WALL_MODEL)
-        yield _Rule(
+        solution.flags[biot > BIOT_LIMIT] |= FLAG_DTYPE(Flag.WALL_MODEL)
+        yield Rule(
             "biot-too-high",
             Flag.WALL_MODEL,
             0.01,
-            f"The Biot number is above {_BIOT_LIMIT}, too high for a lumped wall,",
+            f"The Biot number is above {BIOT_LIMIT}, too high for a lumped wall,",
             'Set [wall] model = "finite-insulated".',
         )
     if problem.unknown == "h" and not (wall.lateral_conduction or wall.rib or wall.edge):
         steep = _lateral_error(solution.values, alpha * last_s, problem.mm_per_pixel / 1e3)
         solution.flags[steep > _LATERAL_LIMIT] |= FLAG_DTYPE(Flag.STEEP_GRADIENT)
-        yield _Rule(
+        yield Rule(
             "steep-gradients",
             Flag.STEEP_GRADIENT,
             0.02,
@@ -199,17 +167,19 @@ def _overdrive(experiment: Experiment, problem: Problem, solution: Solution) -> 
     test, recording = problem.tests[0], experiment.recording[0]
     if recording.reduce_at_s is None or len(set(test.direction)) == 1:
         return
-    colour_rise_k, about = _TYPICAL_COLOUR_RISE_K, "perhaps "
+    colour_rise_k, about = TYPICAL_RISE_K, "perhaps "
     if experiment.crystal.peak_green_c and recording.initial_c is not None:
         colour_rise_k, about = experiment.crystal.peak_green_c[0] - recording.initial_c, ""
-    times_colour = problem.rise_k(test, np.array(recording.reduce_at_s), 0.0, solution)
-    beyond = (times_colour - 1) * colour_rise_k > _OVERDRIVE_K
+    times_colour = (
+        problem.rise_k(test, np.array(recording.reduce_at_s), 0.0, solution) / test.rise_k[0]
+    )
+    beyond = (times_colour - 1) * colour_rise_k > OVERDRIVE_K
     if beyond.mean() > 0.01:
         most = np.percentile(times_colour[beyond], 95)
         yield Check(
             "crystals-overdriven",
             f"The wall rose up to {most:.1f} times as far as its colour, {about}"
-            f"{(most - 1) * colour_rise_k:.0f} K above the band, {_where(beyond, problem)}. "
+            f"{(most - 1) * colour_rise_k:.0f} K above the band, {where(beyond, problem.mm_per_pixel)}. "
             "Crystals driven so far read low as they cool.",
             "Lower the flux sooner, or heat less strongly.",
         )
@@ -225,12 +195,3 @@ def _misfit(problem: Problem, solution: Solution, answered: np.ndarray) -> Itera
             f"At a typical pixel the events disagree with the model by {misfit_k:.2f} K.",
             "Check the crystals' temperatures and depths, the wall model and the start's time.",
         )
-
-
-def _where(marked: np.ndarray, problem: Problem) -> str:
-    def span_mm(axis: int) -> str:
-        cumulative = np.cumsum(marked.sum(axis=axis))
-        low, high = np.searchsorted(cumulative, np.array([0.05, 0.95]) * cumulative[-1])
-        return f"{low * problem.mm_per_pixel:.3g} to {(high + 1) * problem.mm_per_pixel:.3g} mm"
-
-    return f"mostly within x = {span_mm(0)}, y = {span_mm(1)}"

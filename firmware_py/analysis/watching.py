@@ -18,6 +18,7 @@ from solvers.roughness import with_roughness
 _FRAMES_AT_REST = 16  # kept from before the start, for each pixel's floor and the camera's noise
 _FRAMES_FOR_NOISE = 6
 _FAINT = 0.35  # of the picture's usual peak; colour bleeding over from a neighbour is fainter
+_FAINTEST = 12.0  # levels; a real camera's flicker and compression reach 10
 
 
 @dataclass
@@ -171,7 +172,8 @@ class Watcher:
 
 def _least_height(heights: np.ndarray) -> float:
     tallest = heights.max(axis=0)
-    return _FAINT * float(np.median(tallest[tallest > 0])) if tallest.any() else 0.0
+    usual = float(np.median(tallest[tallest > 0])) if tallest.any() else 0.0
+    return max(_FAINT * usual, _FAINTEST)
 
 
 def _frame_noise(frames: list[np.ndarray], wall: np.ndarray) -> float:
