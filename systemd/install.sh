@@ -160,6 +160,7 @@ install_user_and_data() {
     [[ ! -e $DATA/rig.toml ]] || run mv "$DATA/rig.toml" "$DATA/rig.toml.previous"
     run mv "$DATA/rig.toml.new" "$DATA/rig.toml"
   fi
+  run chown --no-dereference tlcrig: "$DATA/rig.toml" # an editor run as root may have taken it
   [[ -s $DATA/pin ]] || put_private "$DATA/pin" <<<"$(secret 6 0123456789)"
 }
 

@@ -12,6 +12,7 @@ BOOT_SETTINGS = "dtparam=audio=on\ncamera_auto_detect=1\n\n[cm4]\notg_mode=1\n"
 HARMLESS = "bash cat chmod cmp cp diff dirname grep ln mkdir mv rm sed sync tail touch wc"
 MOCKS = {
     "apt-get": "",
+    "chown": "",
     "usermod": "",
     "runuser": "",
     "hostname": "echo bench",
