@@ -93,3 +93,7 @@ def output_failed(output: str, error: Exception) -> Fault:
         f"The {output} output could not be switched ({error}).",
         "Switch off the heaters' supply, then run tlcrig doctor.",
     )
+
+
+def pins_unavailable(error: Exception) -> Fault:
+    return Fault("output", "The guard could not take hold of the outputs.", str(error))

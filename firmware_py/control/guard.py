@@ -126,21 +126,25 @@ class Guard:
         return child
 
     def _watch(self) -> None:
-        while True:
-            fault, had_started = self._listen()
-            if not self._child.end(patience_s=0.0 if fault is faults.GUARD_FROZE else 0.2):
-                self._force_off()
-            self._note_loss(fault)
-            if not had_started:
-                self._refuse_pending(fault)
-                self._closing.wait(RESTART_PAUSE_S)
-            with self._lock:
-                if not self._closing.is_set():
+        """Should this thread fail, the watchdog goes unfed and systemd restarts the service."""
+        try:
+            while True:
+                fault, had_started = self._listen()
+                if not self._child.end(patience_s=0.0 if fault is faults.GUARD_FROZE else 0.2):
+                    self._force_off()
+                self._note_loss(fault)
+                if not had_started:
+                    self._refuse_pending(fault)
+                    self._closing.wait(RESTART_PAUSE_S)
+                with self._lock:
+                    if self._closing.is_set():
+                        return
                     self._refuse_pending(fault)
                     self._child = self._new_child()
-                    continue
-            self._refuse_pending(fault)
-            return
+        finally:
+            with self._lock:
+                self._closing.set()
+            self._refuse_pending(faults.GUARD_DIED)
 
     def _listen(self) -> tuple[Fault, bool]:
         """Follow one guard until it is lost. Returns how, and whether it ever reported."""
@@ -153,7 +157,7 @@ class Guard:
                 if message is CLOSED:
                     return faults.GUARD_DIED, started
                 if isinstance(message, TlcrigError):
-                    return Fault("output", "The pins could not be opened.", str(message)), started
+                    return faults.pins_unavailable(message), started
                 self._take(message)
                 started = True
             if messages and time.monotonic() - fed_s > WATCHDOG_EVERY_S:
@@ -179,6 +183,8 @@ class Guard:
     def _note_loss(self, fault: Fault) -> None:
         was, now_s = self.status, self._setup.clock.now_s()
         self._setup.clock.hold_at(math.inf)
+        # Pins that cannot be opened were not forced off either, which outranks any earlier fault.
+        latched = fault if fault.code == "output" else was.fault or fault
         with self._lock:
             self._switchings += [
                 Switching(now_s, name, 0.0) for name, on in was.levels.items() if on
@@ -186,7 +192,7 @@ class Guard:
             self.status = Status(
                 cooling=was.heating or was.cooling,
                 levels=dict.fromkeys(was.levels, 0.0),
-                fault=was.fault if self._closing.is_set() else was.fault or fault,
+                fault=was.fault if self._closing.is_set() else latched,
                 stage_starts_s=was.stage_starts_s,
                 ended_s=now_s if was.heating else was.ended_s,
             )

@@ -46,7 +46,8 @@ class Keeper:
         self._stage_starts_s, self._ended_s = inherited.stage_starts_s, inherited.ended_s
         self._in_run = self._fan_wanted = self._master_wanted = False
         self._hot = inherited.cooling  # heated, and not yet cooled
-        self._started_s = self._heated_s = self._flowed_s = self._foil_switched_s = clock.now_s()
+        self._started_s = self._heated_s = self._foil_switched_s = clock.now_s()
+        self._flow_lost_s = math.inf
         self._time_left_s = rig.limits.max_heating_s
         self._leak: Fault | None = None
 
@@ -131,8 +132,8 @@ class Keeper:
     def tick(self) -> float:
         """Check, then switch. Returns the real seconds until the programme next needs a tick."""
         now_s, planned_s = self._clock.now_s(), None
-        if self._outputs.air_flowing():
-            self._flowed_s = now_s
+        flowing = self._outputs.air_flowing()
+        self._flow_lost_s = math.inf if flowing else min(self._flow_lost_s, now_s)
         self._latch(self._danger())
         if (player := self._player) and now_s + EXACT_S >= player.due_s:
             planned_s = player.due_s
@@ -175,7 +176,7 @@ class Keeper:
 
     def _lack_of_air(self, now_s: float) -> Fault | None:
         fan_off = self._rig.outputs.fan and not self._fan_wanted
-        return faults.NO_AIR if fan_off or now_s - self._flowed_s > FLUTTER_S else None
+        return faults.NO_AIR if fan_off or now_s - self._flow_lost_s > FLUTTER_S else None
 
     def _latch(self, fault: Fault | None) -> None:
         if fault:

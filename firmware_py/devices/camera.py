@@ -21,6 +21,7 @@ from firmware_py.records.rig import RigCamera
 OPENING_S = 45.0
 SILENCE_S = 15.0  # long enough for a new process to start
 RESTART_PAUSE_S = 1.0
+PIPE_BYTES = 1 << 20  # a whole frame at a time; the most that Linux allows a plain user
 TAKEN = "taken"
 
 
@@ -71,7 +72,7 @@ class PiCamera:
         self._child.end(patience_s=1.0)
 
     def _start(self, order: CameraOrder) -> None:
-        self._child = Child(camera_process.__name__)
+        self._child = Child(camera_process.__name__, PIPE_BYTES)
         self._child.link.send(order)
         self._expect_frames(order)
 

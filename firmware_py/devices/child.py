@@ -12,20 +12,18 @@ from typing import Any
 
 from firmware_py.devices.link import Link
 
-PIPE_BYTES = 1 << 20  # a whole frame at a time; the most that Linux allows a plain user
-
 
 class Child:
     """In a session of its own, so that a signal to the parent's whole group spares it."""
 
-    def __init__(self, module: str) -> None:
+    def __init__(self, module: str, pipe_bytes: int = -1) -> None:
         """Runs the module's `main()`."""
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {module} import main; main()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            pipesize=PIPE_BYTES,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(entry or "." for entry in sys.path)},
+            pipesize=pipe_bytes,
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )

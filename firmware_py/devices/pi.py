@@ -61,7 +61,8 @@ class Pi:
         """gpiozero's lgpio back end on the header's chip, whose number varies with the kernel."""
         lgpio = self.library("lgpio")
         chip = _header_chip(lgpio)
-        factory = self.library("gpiozero.pins.lgpio").LGPIOFactory(chip=chip)
+        with explained("gpiozero cannot open the pins", "Install gpiozero 2.0.1.post3 or newer."):
+            factory = self.library("gpiozero.pins.lgpio").LGPIOFactory(chip=chip)
         if factory.chip != chip:
             factory.close()
             raise TlcrigError(

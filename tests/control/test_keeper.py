@@ -252,6 +252,12 @@ def test_a_start_needs_a_run_and_air_heat_needs_the_fan():
         model.keeper.start(step(FOIL, 5))
 
 
+def test_a_clock_that_leapt_since_the_last_tick_is_no_lack_of_air():
+    model = Model()
+    model.time_s += 0.5
+    assert model.begin(step(AIR, 5)).power("air") == 1
+
+
 def test_stray_faults_and_short_hiccups_do_not_trip():
     model, noise = Model().begin(step(AIR, 60)), random.Random(2)
     model.reads["gas"] = lambda c: math.nan if noise.random() < 0.1 else c
