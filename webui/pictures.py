@@ -20,7 +20,7 @@ def jpeg(rgb: np.ndarray, longest_px: int) -> bytes:
     picture = Image.fromarray(rgb if rgb.dtype == np.uint8 else rgb.clip(0, 255).astype(np.uint8))
     picture.thumbnail((longest_px, longest_px), Image.Resampling.BOX, reducing_gap=1.0)
     encoded = io.BytesIO()
-    picture.save(encoded, "JPEG", quality=78)
+    picture.save(encoded, "JPEG", quality=80, subsampling=0)
     return encoded.getvalue()
 
 

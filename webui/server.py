@@ -42,7 +42,7 @@ class Page:
         """Return on Ctrl-C or SIGTERM."""
         with until_ended():
             while True:
-                time.sleep(3600)
+                time.sleep(0.25)  # a signal that lands on another thread does not cut a sleep short
 
 
 @contextmanager

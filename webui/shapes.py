@@ -169,14 +169,3 @@ class Inputs(Shape):
     fields: list[Field]
     values: dict[str, Any]
     """The run's own, by group."""
-
-
-class Preset(Shape):
-    format_version: int
-    name: str
-    title: str
-    builtin: bool
-    experiment: dict[str, Any]
-    programme: dict[str, Any]
-    recording: dict[str, Any]
-    has_mask: bool

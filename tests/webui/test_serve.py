@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 from types import SimpleNamespace
 
 import ifaddr
@@ -21,8 +22,7 @@ LOCAL = ["--host", "127.0.0.1"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("ending", ["SIGTERM", "SIGINT"])
-def test_it_serves_until_a_signal_and_leaves_the_heater_off(tmp_path, ending):
+def test_it_serves_until_sigterm_and_leaves_the_heater_off(tmp_path):
     command = [sys.executable, "-m", "tlcrig", "serve", "--simulate", "--speed", "10", *LOCAL]
     with subprocess.Popen(
         [*command, "--port", "0", "--data", tmp_path],
@@ -40,7 +40,7 @@ def test_it_serves_until_a_signal_and_leaves_the_heater_off(tmp_path, ending):
             client.start(programme={"stop_by_camera": False, "duration_s": 280})
             until(lambda: any(client.get("/api/status")["heaters"].values()))
             children = psutil.Process(server.pid).children(recursive=True)
-            os.killpg(server.pid, getattr(signal, ending))  # as a terminal and systemd both do
+            os.killpg(server.pid, signal.SIGTERM)  # to every process, as systemd sends it
             rest, errors = server.communicate(timeout=60)
         finally:
             server.kill()
@@ -55,6 +55,13 @@ def _lives(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def test_ctrl_c_ends_the_wait_quietly(served):
+    threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
+    before = signal.getsignal(signal.SIGTERM)
+    served.wait()
+    assert signal.getsignal(signal.SIGTERM) is before
 
 
 def test_a_taken_port_is_one_message(tmp_path):
@@ -73,7 +80,7 @@ def test_a_taken_port_is_one_message(tmp_path):
     [
         ([], "--simulate"),
         (["--speed", "5"], "--simulate"),
-        (["--simulate", "--speed", "inf"], "finite"),
+        (["--simulate", "--speed", "inf"], "above 0"),
     ],
 )
 def test_it_never_simulates_unasked(tmp_path, arguments, words):

@@ -1,11 +1,9 @@
 """`tlcrig serve`: the daemon."""
 
-import math
 from pathlib import Path
 
 import click
 
-from firmware_py.records.errors import InputError
 from firmware_py.records.locations import default_data_dir
 
 
@@ -13,7 +11,7 @@ from firmware_py.records.locations import default_data_dir
 @click.option("--simulate", is_flag=True, help="Run the simulated rig in place of a real one.")
 @click.option(
     "--speed",
-    type=click.FloatRange(0, min_open=True),
+    type=float,
     default=1.0,
     metavar="N",
     help="Run the simulated rig N times faster.",
@@ -21,7 +19,8 @@ from firmware_py.records.locations import default_data_dir
 @click.option(
     "--rig",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="The rig's description. By default, rig.toml in the data folder.",
+    help="The rig's description. By default, rig.toml in the data folder. With --simulate, only "
+    "its [mqtt] table is read.",
 )
 @click.option("--host", default="0.0.0.0", show_default=True, help="The address to listen on.")
 @click.option(
@@ -57,8 +56,7 @@ def serve(
     Anyone on the LAN may look and stop. Everything else needs the PIN: TLCRIG_PIN, or else the
     one in the data folder's file `pin`, which is drawn at random the first time.
     """
-    if not math.isfinite(speed) or (speed != 1 and not simulate):
-        raise InputError(f"--speed {speed:g}: give a finite speed, and only with --simulate.")
+    from firmware_py.box.mqtt import publishing
     from firmware_py.box.opening import open_box
     from webui.server import listen, serving_on, until_ended
 
@@ -66,8 +64,10 @@ def serve(
     with (
         until_ended(),
         listen(host, port) as listener,  # first, so that a taken port disturbs no rig
+        publishing(rig, None if simulate else data_dir) as publish,  # says goodbye after the box
         open_box(data_dir, rig_path=rig, simulate=simulate, speed=speed) as box,
         serving_on(box, listener, (host, *allow_host)) as page,
     ):
+        publish(box)
         click.echo(page.banner())
         page.wait()

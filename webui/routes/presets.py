@@ -4,9 +4,10 @@ import time
 
 from flask import Response
 
+from firmware_py.box.presets import Preset
 from firmware_py.records.runs import NotFound
 from webui.bodies import RunBody
-from webui.shapes import DONE, Advice, Done, Preset, Readiness
+from webui.shapes import DONE, Advice, Done, Readiness
 from webui.site import Site
 from webui.table import Routes, pack, packed_reply
 

@@ -60,7 +60,7 @@ function seriesOf(line, index) {
  * show({x, y, lines, marks}): x and y name the axes; a line is {name, x, y, u95, dashed, dots,
  * colour}; marks are upright lines. `leastSpan` keeps noise from filling the height.
  */
-export function chart(signal, { heightRem = 14, legend = true, log = false, leastSpan = 0 } = {}) {
+export function chart(signal, { heightRem = 14, legend = true, log = false, leastSpan = 0, xRange } = {}) {
   const node = el("div.chart", { role: "img" });
   const size = () => ({ width: node.clientWidth || 300, height: heightRem * rem() });
   let plot, layout;
@@ -96,8 +96,8 @@ export function chart(signal, { heightRem = 14, legend = true, log = false, leas
       ...size(),
       series,
       bands: series.flatMap(({ shade }, at) => (shade ? [{ series: [at, at + 1], fill: shade }] : [])),
-      scales: { x: { time: false, ...(log && logScale) }, y: log ? logScale : { range } },
-      axes: [axis(x, 1.5, splits), axis(y, 2.7, splits)],
+      scales: { x: { time: false, ...(log && logScale), ...(xRange && { range: xRange }) }, y: log ? logScale : { range } },
+      axes: [axis(x, 1.5, splits), axis(y, 2.7, { ...splits, space: 1.4 * rem() })],
       padding: [8, 16, 0, 0],
       legend: { show: legend, live: false },
       cursor: { show: false },

@@ -11,7 +11,8 @@ import { RAMPS } from "./ramps.js";
 
 function chipWords({ name, symbol }, layers) {
   const base = layers.find((layer) => `${layer.name}_u95` === name);
-  return base ? `± ${base.symbol}` : name === "flags" ? "Flags" : symbol;
+  if (base) return layers.length > 3 ? `± ${base.symbol}` : "Uncertainty";
+  return name === "flags" ? "Flags" : symbol;
 }
 
 /** `pick` gets the tapped pixel's column and row; `shown` gets each layer's name. */

@@ -6,25 +6,28 @@ import { isFresh, live, watch } from "../live.js";
 import { seriesColour } from "../theme.js";
 import { number, percent, spaced } from "../words.js";
 import { chart } from "./chart.js";
-import { card } from "./controls.js";
-
-const dutyWords = (duty) => (duty === 0 ? "Off" : duty === 1 ? "On" : percent(duty));
 
 function tiles(status, isLive) {
   const fresh = isLive && isFresh(status.temperatures_age_s);
-  const probes = Object.entries(status.temperatures).map(([name, celsius], index) =>
+  return Object.entries(status.temperatures).map(([name, celsius], index) =>
     el("div",
       el("dt", el("span.swatch", { "--colour": `var(${seriesColour(index)})` }), spaced(name)),
       el("dd", fresh && celsius != null ? `${celsius.toFixed(1)} °C` : "–", isLive && status.sensor_faults[name] && el("small", status.sensor_faults[name]))));
-  const heaters = Object.entries(status.heaters).map(([name, duty]) =>
-    el(isLive && duty > 0 ? "div.hot" : "div", el("dt", `${spaced(name)} heater`.replace(/heater heater$/i, "heater")), el("dd", isLive ? dutyWords(duty) : "–")));
-  const power = fresh && status.volts * status.amps > 0.01 && el("div", el("dt", "Foil power"), el("dd", `${number(status.volts * status.amps)} W`));
-  return [probes, heaters, power];
+}
+
+function heaters(status) {
+  const on = Object.entries(status.heaters).filter(([, duty]) => duty > 0);
+  const watts = isFresh(status.temperatures_age_s) && status.volts * status.amps;
+  if (!on.length) return el("span.badge", "Heat is off");
+  return [
+    on.map(([name, duty]) => el("span.badge.hot", `${spaced(name)} heater ${duty === 1 ? "on" : `at ${percent(duty)}`}`)),
+    watts > 0.01 && el("span.badge", `${number(watts)} W`),
+  ];
 }
 
 export function readings(signal) {
-  const list = el("dl.tiles");
-  const history = chart(signal, { heightRem: 11, legend: false, leastSpan: 4 });
+  const [list, heat] = [el("dl.tiles"), el("div.row")];
+  const history = chart(signal, { heightRem: 10, legend: false, leastSpan: 4 });
   let last = null;
   let charted = false;
 
@@ -33,6 +36,7 @@ export function readings(signal) {
     if (!status) charted = false;
     history.node.hidden = !charted;
     if (last) refill(list, status, () => tiles(last, Boolean(status)));
+    refill(heat, status, () => status && heaters(status));
   }, signal);
 
   repeat(async () => {
@@ -44,5 +48,5 @@ export function readings(signal) {
     if (charted) history.show({ x: "Seconds before now", y: "°C", lines });
   }, () => (charted ? 2 : 0.5), signal);
 
-  return card("Temperatures", list, history.node);
+  return el("section.card.stack.readings", el("div.row.spread", el("h2", "Temperatures"), heat), list, history.node);
 }

@@ -3,7 +3,7 @@
 import { latestOnly, send, sleep } from "../api.js";
 import { el, icon, refill } from "../dom.js";
 import { choosePreset, draft, draftBody } from "../draft.js";
-import { isBusy, refresh, watch } from "../live.js";
+import { refresh, watch } from "../live.js";
 import { attempt, notice, operatorAction, troubleSpot } from "./controls.js";
 import { textField } from "./fields.js";
 
@@ -12,7 +12,7 @@ const RECHECK_MS = 5000;
 
 export function presetChooser(label, chosen) {
   const options = (builtin) => draft.presets.filter((preset) => preset.builtin === builtin).map(({ name, title }) =>
-    el("option", { value: name, selected: name === draft.preset.name }, (builtin && title) || name));
+    el("option", { value: name, selected: name === draft.preset.name }, builtin && title ? `${name}: ${title}` : name));
   const select = el("select", { id: "preset" },
     options(false).length > 0 && el("optgroup", { label: "Saved presets" }, options(false)),
     el("optgroup", { label: "Methods" }, options(true)));
@@ -32,7 +32,7 @@ export function readinessList(signal, everything) {
     const own = nextSignal();
     await sleep(TYPING_S);
     await attempt(async () => {
-      if (document.hidden || !list.offsetParent && !list.parentNode?.offsetParent) return;
+      if (document.hidden || list.closest("[hidden]")) return;
       const items = await send("POST", "/api/readiness", draftBody(), { signal: own });
       refill(list, items, () => items.filter(({ ok }) => everything || !ok).map(({ ok, blocks, message, advice }) =>
         ok ? notice("good", message) : notice(blocks ? "bad" : "doubt", message, advice)));
@@ -41,8 +41,9 @@ export function readinessList(signal, everything) {
 
   let state;
   watch((status) => {
-    if (status && `${status.state}${status.ready}` !== state) check();
-    state = status && `${status.state}${status.ready}`;
+    const before = state;
+    state = status && `${status.state} ${status.ready} ${status.run?.id}`;
+    if (state && state !== before) check();
   }, signal);
   draft.addEventListener("change", check, { signal });
   const timer = setInterval(() => state && (everything || list.childElementCount) && check(), RECHECK_MS);
@@ -60,6 +61,6 @@ export function starter(signal) {
     location.hash = "#/";
     scrollTo(0, 0);
   }, trouble);
-  watch((status) => (start.disabled = !status || Boolean(status.run) || Boolean(status.fault) || (isBusy(status) && status.state !== "cooling")), signal);
+  watch((status) => (start.disabled = !status || Boolean(status.run || status.fault)), signal);
   return el("form.stack", name, start, trouble);
 }

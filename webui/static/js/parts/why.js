@@ -20,7 +20,7 @@ function values({ x_mm: x, y_mm: y, values: [main, ...others], flags }) {
 function history({ green, events, curves }, signal) {
   const marks = events.map((event) => event.time_s);
   const plot = (y, lines, legend) => {
-    const drawn = chart(signal, { heightRem: 10, legend });
+    const drawn = chart(signal, { heightRem: 10, legend, xRange: [green.time_s[0], green.time_s.at(-1)] });
     drawn.show({ x: TIME, y, lines, marks });
     return drawn.node;
   };
@@ -29,7 +29,7 @@ function history({ green, events, curves }, signal) {
   const units = [...new Set(curves.map((curve) => curve.units))];
   return [
     el("p", passes.length ? `The wall passed ${passes.join(", and ")}.` : "No passing of the colour was found here."),
-    plot("Green (0 to 255)", [{ name: "Green", x: green.time_s, y: green.values, colour: "--series-2" }], false),
+    plot("Green", [{ name: "Green", x: green.time_s, y: green.values, colour: "--series-2" }], false),
     units.map((unit) =>
       plot(unit, curves.filter((curve) => curve.units === unit).map(({ name, time_s: x, values: y }) => ({ name: capital(name), x, y })), true)),
   ];

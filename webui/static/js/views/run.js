@@ -1,7 +1,7 @@
 // The first view: start a run, watch it, and take its report.
 
 import { get, repeat, runPath } from "../api.js";
-import { el, fill, refill } from "../dom.js";
+import { el, fill } from "../dom.js";
 import { draft, hasChanges, loadDraft } from "../draft.js";
 import { live, watch } from "../live.js";
 import { login } from "../login.js";
@@ -26,14 +26,13 @@ function startCard(signal) {
   return node;
 }
 
-function lastRunContent(run) {
-  const count = run.warnings.length;
+function lastRunContent(run, count) {
   return [
     el("div.row.spread", el("h2", runName(run)), el("div.row", badges(run))),
     outcome(run),
-    count > 0 && run.has_result && notice("doubt", count > 1 ? `There are ${count} things to check.` : "There is one thing to check."),
     run.has_result && reportButton(run, "a.button.primary.large"),
-    el("a.button", { href: runLink(run) }, run.has_result ? "Explore the result" : "See this run"),
+    el("a.button", { href: runLink(run) }, run.has_result ? "Explore the result" : "See this run",
+      count > 0 && el("span.badge.doubt", count > 1 ? `${count} doubts` : "1 doubt")),
   ];
 }
 
@@ -51,8 +50,9 @@ function lastRunCard(signal) {
   const node = el("section.card.stack.outcome", { hidden: true, "aria-live": "polite" });
   follow(signal, (status) => (status.run ? null : status.last_run), async (id) => {
     const run = id && (await get(runPath(id), { signal }));
+    const overview = run?.has_result && (await get(runPath(id, "/overview"), { signal }));
     node.hidden = !run || run.state === "running";
-    if (!node.hidden) refill(node, run, () => lastRunContent(run));
+    if (!node.hidden) fill(node, lastRunContent(run, overview ? overview.warnings.length : 0));
     return run?.state !== "running";
   });
   return node;
@@ -80,13 +80,11 @@ function mapCard(signal, mapped) {
 export async function runView(signal) {
   await loadDraft(signal);
   const view = el("div.run");
-  const [cameraCard, readingsCard] = [card("Camera", camera(signal).node), readings(signal)];
-  cameraCard.classList.add("camera");
-  readingsCard.classList.add("readings");
   return fill(view,
     el("h1.unseen", "Run"),
     el("div.stack.page.control", lastRunCard(signal), progress(signal), startCard(signal)),
     mapCard(signal, (mapped) => view.classList.toggle("mapped", mapped)),
-    cameraCard,
-    readingsCard);
+    el("section.card.stack.camera", el("h2", "Camera"), camera(signal).node,
+      el("p.soft", "The paint is dark until it reaches its temperature, then turns red, green and blue.")),
+    readings(signal));
 }
