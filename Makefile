@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs bench test-install test-arm
 
 demo: .venv/product
 	$(BIN)/tlcrig demo
@@ -15,6 +16,18 @@ lint: .venv/tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/tools
+	$(BIN)/python docs/make_reference.py
+
+bench: .venv/tools
+	$(BIN)/python -m tests.benchmarks
+
+test-install: .venv/tools
+	$(BIN)/python -m tests.installed $(FROM)
+
+test-arm:
+	tests/on_pi_versions.sh
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

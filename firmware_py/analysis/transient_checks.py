@@ -179,8 +179,8 @@ def _overdrive(experiment: Experiment, problem: Problem, solution: Solution) -> 
         yield Check(
             "crystals-overdriven",
             f"The wall rose up to {most:.1f} times as far as its colour, {about}"
-            f"{(most - 1) * colour_rise_k:.0f} K above the band, {where(beyond, problem.mm_per_pixel)}. "
-            "Crystals driven so far read low as they cool.",
+            f"{(most - 1) * colour_rise_k:.0f} K above the band, "
+            f"{where(beyond, problem.mm_per_pixel)}. Crystals driven so far read low as they cool.",
             "Lower the flux sooner, or heat less strongly.",
         )
 
