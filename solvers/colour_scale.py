@@ -10,13 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.flags import FLAG_DTYPE, Flag
-from solvers.hue import (
-    DARK_LEVEL,
-    GLARE_LEVEL,
-    LEAST_CHROMA,
-    pixel_chroma,
-    pixel_hue_deg,
-)
+from solvers.hue import DARK_LEVEL, GLARE_LEVEL, LEAST_CHROMA, polar
 from solvers.kernel import in_parallel, kernel
 
 _GLARE, _DARK, _WASHED_OUT = int(Flag.GLARE), int(Flag.DARK), int(Flag.WASHED_OUT)
@@ -60,42 +54,25 @@ class ScaleReader:
             raise ValueError(f"curves for {scale.weights.shape[:2]} pixels, picture of {shape}")
         self._scale, self._shape = scale, shape
         self._node = np.full(math.prod(shape), len(scale.hue_deg) // 2, np.int16)
-        curves = math.prod(scale.weights.shape[:2])
-        self._tables = tuple(
-            np.ascontiguousarray(table, np.float32)
-            for table in (
-                np.column_stack([scale.hue_deg, scale.least_saturation, scale.curve_noise]),
-                scale.shapes_deg,
-                scale.weights.reshape(curves, scale.weights.shape[2]),
-                scale.valid_nodes.reshape(curves, 2),
-            )
-        )
+        rows, columns, terms = scale.weights.shape
+        weights = scale.weights.reshape(rows * columns, terms)
+        valid = np.nan_to_num(scale.valid_nodes.reshape(-1, 2))
+        ends = np.column_stack([np.ceil(valid[:, 0] - 1e-3), valid[:, 1] + 1e-3]).astype(np.int16)
+        ends_deg = scale.hue_deg[ends] + np.einsum("cek,ck->ce", scale.shapes_deg[ends], weights)
+        common = np.column_stack([scale.hue_deg, scale.least_saturation, scale.curve_noise])
+        tables = (common, scale.shapes_deg, weights, ends_deg)
+        self._tables = (*(np.ascontiguousarray(table, np.float32) for table in tables), ends)
 
     def read(self, rgb: np.ndarray, noise: float | np.ndarray) -> Reading:
         """Temperatures of colours whose channels have the s.d. `noise`."""
         count, grid_c = len(self._node), self._scale.temperature_c
         colours = np.ascontiguousarray(rgb, np.float32).reshape(count, 3)
         noises = np.full(self._shape, noise, np.float32).reshape(count)
-        out = (
-            np.empty(count, np.float32),
-            np.empty(count, np.float32),
-            np.empty(count, FLAG_DTYPE),
-        )
+        # The kernel turns hue into temperature and chroma into its s.d., in place.
+        out = (*polar(colours, self._scale.hsv), np.empty(count, FLAG_DTYPE))
         axis = (float(grid_c[0]), float(grid_c[1] - grid_c[0]))
-        in_parallel(
-            _read, count, colours, noises, self._scale.hsv, *axis, *self._tables, self._node, *out
-        )
+        in_parallel(_read, count, colours, noises, *axis, *self._tables, self._node, *out)
         return Reading(*(values.reshape(self._shape) for values in out))
-
-
-@kernel
-def curve_hue_deg(
-    common_deg: float, shapes_deg: np.ndarray, weights: np.ndarray, node: int, curve: int
-) -> float:
-    total = common_deg
-    for k in range(shapes_deg.shape[1]):
-        total += shapes_deg[node, k] * weights[curve, k]
-    return total
 
 
 @kernel
@@ -104,13 +81,13 @@ def _read(
     end: int,
     colours: np.ndarray,
     noises: np.ndarray,
-    hsv: bool,
     first_c: float,
     step_k: float,
     common: np.ndarray,
     shapes: np.ndarray,
     weights: np.ndarray,
-    valid_nodes: np.ndarray,
+    ends_deg: np.ndarray,
+    ends: np.ndarray,
     nodes: np.ndarray,
     temperature_c: np.ndarray,
     sigma_k: np.ndarray,
@@ -118,50 +95,47 @@ def _read(
 ) -> None:
     middle_deg = (common[0, 0] + common[-1, 0]) / 2
     for p in range(begin, end):
+        hue, chroma, curve = float(temperature_c[p]), sigma_k[p], p if len(weights) > 1 else 0
         temperature_c[p] = sigma_k[p] = np.nan
         red, green, blue = colours[p, 0], colours[p, 1], colours[p, 2]
-        chroma, curve = pixel_chroma(red, green, blue), p if len(weights) > 1 else 0
-        if max(red, green, blue) >= GLARE_LEVEL:
-            flags[p] = _GLARE
-            continue
-        if not max(red, green, blue) >= DARK_LEVEL:
-            flags[p] = _DARK
-            continue
-        if not chroma > max(LEAST_CHROMA, 4 * noises[p]):
-            flags[p] = _WASHED_OUT
-            continue
-        if not valid_nodes[curve, 1] >= valid_nodes[curve, 0] + 2:
-            flags[p] = _NO_CURVE
-            continue
-        low, high = math.ceil(valid_nodes[curve, 0] - 1e-3), int(valid_nodes[curve, 1] + 1e-3)
-        hue = pixel_hue_deg(red, green, blue, hsv)
+        low, high = ends[curve, 0], ends[curve, 1]
         hue -= 360 * math.floor((hue - middle_deg) / 360 + 0.5)
         deg_per_count = 180 / math.pi / chroma
         # A hue that noise could have carried in from beyond either end is not trusted.
         margin = 2 * noises[p] * deg_per_count
-        inside = (
-            curve_hue_deg(common[low, 0], shapes, weights, low, curve) + margin
-            < hue
-            < curve_hue_deg(common[high, 0], shapes, weights, high, curve) - margin
-        )
-        if not inside:
-            flags[p] = _OUT_OF_RANGE
+        flag = 0
+        if max(red, green, blue) >= GLARE_LEVEL:
+            flag = _GLARE
+        elif not max(red, green, blue) >= DARK_LEVEL:
+            flag = _DARK
+        elif not chroma > max(LEAST_CHROMA, 4 * noises[p]):
+            flag = _WASHED_OUT
+        elif high < low + 2:
+            flag = _NO_CURVE
+        elif not ends_deg[curve, 0] + margin < hue < ends_deg[curve, 1] - margin:
+            flag = _OUT_OF_RANGE
+        flags[p] = flag
+        if flag:
             continue
-        node = min(max(nodes[p], low), high - 1)
-        below = curve_hue_deg(common[node, 0], shapes, weights, node, curve)
-        above = curve_hue_deg(common[node + 1, 0], shapes, weights, node + 1, curve)
-        while hue < below and node > low:
-            node -= 1
-            above, below = below, curve_hue_deg(common[node, 0], shapes, weights, node, curve)
-        while hue >= above and node < high - 1:
-            node += 1
-            below = above
-            above = curve_hue_deg(common[node + 1, 0], shapes, weights, node + 1, curve)
+        node, way = min(max(nodes[p], low), high - 1), 0
+        while True:
+            below, above = common[node, 0], common[node + 1, 0]
+            for k in range(shapes.shape[1]):
+                below += shapes[node, k] * weights[curve, k]
+                above += shapes[node + 1, k] * weights[curve, k]
+            if hue < below and node > low and way <= 0:
+                way = -1
+            elif hue > above and node < high - 1 and way >= 0:
+                way = 1
+            else:
+                break
+            node += way
         nodes[p] = node
         if 3 * chroma < common[node, 1] * (red + green + blue):
             flags[p] = _WASHED_OUT
-            continue
-        k_per_deg = step_k / (above - below)
-        temperature_c[p] = first_c + node * step_k + (hue - below) * k_per_deg
-        sigma_k[p] = math.sqrt(noises[p] ** 2 + common[node, 2] ** 2) * deg_per_count * k_per_deg
-        flags[p] = 0
+        elif above > below:
+            k_per_deg = step_k / (above - below)
+            temperature_c[p] = first_c + node * step_k + (hue - below) * k_per_deg
+            sigma_k[p] = np.sqrt(noises[p] ** 2 + common[node, 2] ** 2) * deg_per_count * k_per_deg
+        else:
+            flags[p] = _OUT_OF_RANGE

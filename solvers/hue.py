@@ -4,8 +4,6 @@ Chroma is the distance from the grey axis in counts, so noise of σ counts in ea
 hue by σ/chroma radians. Saturation here is chroma over intensity, which lighting leaves alone.
 """
 
-import math
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -17,6 +15,10 @@ LEAST_CHROMA = 2.0
 # A colour with less than this share of the calibration's saturation is not the crystal's.
 PALE_SHARE = 0.35
 ROUNDING_NOISE = 12**-0.5  # of one frame of whole counts
+
+_PER_ROOT_2, _PER_ROOT_6, _TINY = map(np.float32, (2**-0.5, 6**-0.5, 1e-9))
+# atan(z)/z from 0 to 1, as a least-squares polynomial in z²
+_ATAN_DEG = tuple(map(np.float32, (1.169599, -4.823506, 10.280717, -18.91351, 57.287254)))
 
 
 def chroma_vector(rgb: np.ndarray) -> np.ndarray:
@@ -40,8 +42,15 @@ def wrapped(angle_deg: np.ndarray) -> np.ndarray:
 
 def hue_deg(rgb: np.ndarray, hsv: bool = False) -> np.ndarray:
     """Hue from -180° to 180°: atan2(√3·(G − B), 2R − G − B), or HSV's hexagonal form of it."""
-    colours = np.ascontiguousarray(rgb, np.float32).reshape(-1, 3)
-    return _hues(colours, hsv).reshape(rgb.shape[:-1])
+    return polar(rgb, hsv)[0]
+
+
+def polar(rgb: np.ndarray, hsv: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Hue in degrees, and chroma."""
+    hues_deg, chromas = (np.empty(rgb.shape[:-1], np.float32) for _ in range(2))
+    colours = np.ascontiguousarray(rgb, np.float32).reshape(-1)
+    _polar(colours, hsv, hues_deg.reshape(-1), chromas.reshape(-1))
+    return hues_deg, chromas
 
 
 def picture_noise(rgb: np.ndarray, apart: int = 2) -> float:
@@ -61,26 +70,28 @@ def picture_noise(rgb: np.ndarray, apart: int = 2) -> float:
 
 
 @kernel
-def pixel_hue_deg(red: float, green: float, blue: float, hsv: bool) -> float:
-    if not hsv:
-        return math.degrees(math.atan2(3**0.5 * (green - blue), 2 * red - green - blue))
-    top = max(red, green, blue)
-    sector_deg = 60 / max(top - min(red, green, blue), 1e-9)
-    if top == red:
-        return (green - blue) * sector_deg
-    if top == green:
-        return 120 + (blue - red) * sector_deg
-    return -120 + (red - green) * sector_deg
-
-
-@kernel
-def pixel_chroma(red: float, green: float, blue: float) -> float:
-    return math.sqrt((2 * red - green - blue) ** 2 / 6 + (green - blue) ** 2 / 2)
-
-
-@kernel
-def _hues(colours: np.ndarray, hsv: bool) -> np.ndarray:
-    hues = np.empty(len(colours))
-    for i in range(len(colours)):
-        hues[i] = pixel_hue_deg(colours[i, 0], colours[i, 1], colours[i, 2], hsv)
-    return hues
+def _polar(colours: np.ndarray, hsv: bool, hues_deg: np.ndarray, chromas: np.ndarray) -> None:
+    """Hue and chroma of flat float32 R, G, B triples, written so that the loop is vectorised."""
+    for p in range(len(hues_deg)):
+        red, green, blue = colours[3 * p], colours[3 * p + 1], colours[3 * p + 2]
+        x, y = (red + red - green - blue) * _PER_ROOT_6, (green - blue) * _PER_ROOT_2
+        chromas[p] = np.sqrt(x * x + y * y)
+        # The library's atan2 is not vectorised. This one is good to 0.001°.
+        ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), _TINY)
+        angle_deg = np.float32(0)
+        for coefficient in _ATAN_DEG:
+            angle_deg = angle_deg * ratio * ratio + coefficient
+        angle_deg *= ratio
+        angle_deg = np.float32(90) - angle_deg if abs(y) > abs(x) else angle_deg
+        angle_deg = np.float32(180) - angle_deg if x < 0 else angle_deg
+        hues_deg[p] = -angle_deg if y < 0 else angle_deg
+    for p in range(len(hues_deg) if hsv else 0):
+        red, green, blue = colours[3 * p], colours[3 * p + 1], colours[3 * p + 2]
+        top = max(red, green, blue)
+        sector_deg = 60 / max(top - min(red, green, blue), _TINY)
+        if top == red:
+            hues_deg[p] = (green - blue) * sector_deg
+        elif top == green:
+            hues_deg[p] = 120 + (blue - red) * sector_deg
+        else:
+            hues_deg[p] = -120 + (red - green) * sector_deg

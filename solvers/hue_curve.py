@@ -81,9 +81,10 @@ def fit_hue_curve(points: Points, *, hsv: bool = False, polynomial: bool = False
         error_k = float(np.sqrt(missed / np.sum(slope[inner]))) if inner.any() else np.inf
     grid_c = np.linspace(low_c, high_c, NODES)
     if not error_k < 0.1 * np.ptp(grid_c):
+        fix = "use the monotone fit" if polynomial else "take more points"
         raise Unusable(
             f"the points lie on no one curve: a point left out is missed by {error_k:.2g} K in a "
-            f"range of {np.ptp(grid_c):.2g} K. Check the temperatures, or take more points."
+            f"range of {np.ptp(grid_c):.2g} K. Check the temperatures, or {fix}."
         )
     on_grid = [np.interp(grid_c, fine_c, values) for values in (fine_deg, saturations)]
     return HueCurve(grid_c, on_grid[0], on_grid[1], used, strays, error_k, notes)

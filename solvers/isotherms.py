@@ -52,7 +52,8 @@ def isotherm_map(
         < 0.15 * vivid
     )
     coloured &= ~steady
-    banded &= ~steady
+    # The rim of a glare spot clips in some frames or channels, which bends its hue.
+    banded &= ~steady & ~ndimage.binary_dilation(clipped, np.ones((1, 3, 3)))
     shown = banded.sum(axis=(1, 2)) >= _LEAST_PIXELS
     if len(np.unique(log_levels[shown])) < 2:
         raise Unusable(

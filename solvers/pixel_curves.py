@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers import hue
-from solvers.colour_scale import ColourScale, curve_hue_deg
-from solvers.hue import GLARE_LEVEL, LEAST_CHROMA, PALE_SHARE, pixel_chroma, pixel_hue_deg
+from solvers.colour_scale import ColourScale
+from solvers.hue import GLARE_LEVEL, LEAST_CHROMA, PALE_SHARE
 from solvers.hue_curve import HueCurve
 from solvers.kernel import in_parallel, kernel
 from solvers.splines import fit_spline
@@ -108,7 +108,10 @@ class PixelFit:
         self._tally = np.tile(np.array([0, 0, np.inf, -np.inf], np.float32), (pixels, 1))
 
     def add(self, point: int, rgb: np.ndarray) -> None:
-        colours, mean_rgb = np.ascontiguousarray(rgb, np.float32), self._mean_rgb[point]
+        colours, mean_rgb = (
+            np.ascontiguousarray(rgb, np.float32).reshape(-1, 3),
+            self._mean_rgb[point],
+        )
         common = [
             self._points_c[point],
             hue.hue_deg(mean_rgb, self._hsv),
@@ -118,8 +121,8 @@ class PixelFit:
         in_parallel(
             _add,
             len(self._tally),
-            colours.reshape(-1, 3),
-            self._hsv,
+            colours,
+            *hue.polar(colours, self._hsv),
             *map(float, common),
             self._shapes.at_points[point],
             self._products,
@@ -164,7 +167,8 @@ def _add(
     begin: int,
     end: int,
     colours: np.ndarray,
-    hsv: bool,
+    hues_deg: np.ndarray,
+    chromas: np.ndarray,
     point_c: float,
     mean_deg: float,
     mean_saturation: float,
@@ -176,11 +180,11 @@ def _add(
     terms = np.append(shapes_deg, 0.0)
     for p in range(begin, end):
         red, green, blue = colours[p, 0], colours[p, 1], colours[p, 2]
-        chroma = pixel_chroma(red, green, blue)
+        chroma = chromas[p]
         least = max(LEAST_CHROMA, PALE_SHARE * mean_saturation * (red + green + blue) / 3)
         if chroma < least or max(red, green, blue) >= GLARE_LEVEL:
             continue
-        terms[-1] = (pixel_hue_deg(red, green, blue, hsv) - mean_deg + 180) % 360 - 180
+        terms[-1] = (hues_deg[p] - mean_deg + 180) % 360 - 180
         weight = precision * chroma**2
         for i in range(len(terms)):
             for j in range(len(terms)):
@@ -207,7 +211,9 @@ def _keep_rising(
         valid[p] = np.nan
         start, start_deg, before_deg, best_deg = first, np.inf, np.inf, 0.0
         for node in range(first, last + 1):
-            hue_deg = curve_hue_deg(common_deg[node], shapes_deg, weights, node, p)
+            hue_deg = common_deg[node]
+            for k in range(weights.shape[1]):
+                hue_deg += shapes_deg[node, k] * weights[p, k]
             if hue_deg < before_deg:
                 start, start_deg = node, hue_deg
             elif hue_deg - start_deg > best_deg:

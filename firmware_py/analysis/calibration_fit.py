@@ -15,6 +15,8 @@ from solvers.green_peaks import green_peaks_c
 from solvers.hue_curve import HueCurve, Points, Unusable, fit_hue_curve
 from solvers.pixel_curves import PixelFit, one_curve, playing_pixels, scatter_counts
 
+_SEVERAL_BANDS = "There is no hue curve, because several bands show the same hues."
+
 
 class Shot(NamedTuple):
     """The mean of some frames, all of one temperature."""
@@ -130,18 +132,20 @@ def assembled(
         camera=experiment.crystal.camera,
     )
     points = np.column_stack([temperature_c, rgb, np.zeros(len(rgb))])
+    curve = None
     try:
         curve = fit_curve(experiment, measured)
-    except Unusable as problem:
-        peaks_c = green_peaks_c(temperature_c, rgb[:, 1], widest_peak_k)
+    except Unusable:
         # One peak whose hues make no sense is more likely a mistake than a crystal.
-        if len(peaks_c) < 2:
+        if len(green_peaks_c(temperature_c, rgb[:, 1], widest_peak_k)) < 2:
             raise
-        found = {"peak_green_c": peaks_c, "notes": [*notes, f"No hue curve: {problem}"]}
+    sound = np.delete(points, curve.strays, axis=0) if curve else points
+    peaks_c = green_peaks_c(sound[:, 0], sound[:, 2], widest_peak_k)
+    if curve is None or len(peaks_c) > 1:
+        found = {"peak_green_c": peaks_c, "notes": [*notes, _SEVERAL_BANDS]}
         return Calibration(info.model_copy(update=found), None, points)
     scale = scale_of(curve)
     points[curve.used, 4] = 1
-    sound = np.delete(points, curve.strays, axis=0)
     chroma = np.interp(scale.temperature_c, temperature_c, np.abs(hue.chroma_vector(rgb)))
     slope = np.maximum(np.gradient(scale.hue_deg, scale.temperature_c), 1e-9)
     fitted = {
@@ -149,7 +153,7 @@ def assembled(
         "range_c": (float(scale.temperature_c[0]), float(scale.temperature_c[-1])),
         "error_k": curve.error_k,
         "pixel_error_k": float(np.median(np.degrees(scale.curve_noise / chroma) / slope)),
-        "peak_green_c": green_peaks_c(sound[:, 0], sound[:, 2], widest_peak_k),
+        "peak_green_c": peaks_c,
         "notes": notes + curve.notes,
     }
     common_noise = np.radians(curve.error_k * slope) * chroma

@@ -86,7 +86,7 @@ def _calibration_path(experiment: Experiment) -> Path:
 def hue_scale(experiment: Experiment, calibration: Calibration) -> ColourScale:
     if calibration.scale is None:
         raise experiment.error(
-            KEY, f"it holds only peak-green temperatures. {calibration.info.notes[-1]}"
+            KEY, "it spans several bands, so it has no hue curve. Calibrate across one band."
         )
     return calibration.scale
 
