@@ -20,11 +20,11 @@ _LOOK_EVERY_S = 0.1
 
 def follow(box: Box, record: dict[str, Any]) -> dict[str, Any]:
     """Show a run's progress until it is done. Ctrl-C stops it; any other end is an error."""
-    _warn(record["warnings"])
-    asked = None
+    asked, warned = None, 0
     with _stop_signals() as signalled, progress_bar() as progress:
         while (record := box.wait(record["id"], _LOOK_EVERY_S))["state"] == "running":
-            status = box.status()
+            _warn(record["warnings"][warned:])
+            status, warned = box.status(), len(record["warnings"])
             progress(status["stage"], status["share_passed"] or 0.0)
             if signalled.is_set():
                 box.stop()

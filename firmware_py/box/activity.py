@@ -28,6 +28,7 @@ class Activity:
     def __init__(self, record: dict[str, Any], state: str, stage: str) -> None:
         self.run = {key: record[key] for key in ("id", "name", "method", "preset")}
         self.state, self.stage = state, stage
+        self.uses_rig = state != "solving"
         self.prompt: str | None = None
         self.test: dict[str, int] | None = None
         self.share_passed: float | None = None

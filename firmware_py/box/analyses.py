@@ -12,6 +12,7 @@ from firmware_py.box.activity import Activity
 from firmware_py.box.inputs import gather_inputs, link_files
 from firmware_py.box.preflight import as_the_request
 from firmware_py.box.request import WHERE, changed, changed_experiment
+from firmware_py.records.calibrations import CalibrationStore
 from firmware_py.records.errors import InputError
 from firmware_py.records.experiment import (
     FILE_NAME,
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from firmware_py.analysis.watching import Sighting
 
 _NOT_INPUTS = (*RESULT_FILES, RECORD_FILE)
-_RESULT_WARNINGS = ("not-steady", "camera-unlocked")  # the others were forecasts
+_SEEN_LIVE = {"not-steady", "camera-unlocked", "lost-frames"}  # other warnings were forecasts
 
 
 def analyse_and_store(
@@ -40,7 +41,8 @@ def analyse_and_store(
 ) -> tuple[Result, dict[str, Any]]:
     """Returns the result, and what the run's record gains."""
     result = analyze_experiment(experiment, activity.progress, sightings)
-    seen_live = [warning for warning in activity.warnings if warning["code"] in _RESULT_WARNINGS]
+    codes = _SEEN_LIVE - {check.code for check in result.checks}
+    seen_live = [warning for warning in activity.warnings if warning["code"] in codes]
     result.checks += [Check(**warning) for warning in seen_live]
     result.summary["warnings"] += seen_live
     name, main = next(iter(result.variables.items()))
@@ -94,16 +96,31 @@ def stage_upload(upload: Path, folder: Path, runs: RunStore, name: str) -> Exper
         if entry != folder and entry.name not in _NOT_INPUTS:
             shutil.move(entry, folder / (FILE_NAME if entry == path else entry.name))
     try:
-        content = load_experiment(folder, confined=True).content()
-        experiment = _settled(changed(content, {"name": name} if name else {}), folder, runs, None)
-        for recording in experiment.recording:
-            for key, file in ("frames", recording.frames), ("log", recording.log):
-                if file:
-                    experiment.file(file, experiment.place(recording, key))
+        asked = load_experiment(folder, data_dir=runs.root.parent, confined=True)
+        _require_own_files(asked)
+        content = changed(asked.content(), {"name": name} if name else {})
+        experiment = _settled(content, folder, runs, None)
     except InputError as error:
         message = str(error).replace(str(folder / FILE_NAME), path.name)
         raise InputError(message.replace(str(folder), "the upload")) from None
     return experiment
+
+
+def _require_own_files(experiment: Experiment) -> None:
+    """Of the box's files, only a stored calibration or material may be used, by its name."""
+    names = {"[image] mask": experiment.image.mask, "[film] baseline": experiment.film.baseline}
+    if experiment.plif:
+        names |= {"[plif] before": experiment.plif.before, "[plif] after": experiment.plif.after}
+    if (calibration := experiment.crystal.calibration) and (
+        calibration not in CalibrationStore(experiment.data_dir)
+    ):
+        names["[crystal] calibration"] = calibration
+    for recording in experiment.recording:
+        names[experiment.place(recording, "frames")] = recording.frames
+        names[experiment.place(recording, "log")] = recording.log
+    for place, name in names.items():
+        if name is not None:
+            experiment.file(name, place)
 
 
 def _uploaded_experiment(upload: Path) -> Path:
@@ -136,5 +153,6 @@ def _settled(
     asked = checked(content)
     method_of(asked)
     experiment = checked(gather_inputs(asked, runs, mask_png))
+    _require_own_files(experiment)
     save_experiment(experiment)
     return experiment

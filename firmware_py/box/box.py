@@ -61,8 +61,8 @@ class Box(Shelf):
 
     def status(self) -> dict[str, Any]:
         runner, guard, now_s = self._runner, self.guard.status, self.bench.devices.clock.now_s()
-        activity, state = runner.activity, runner.state
-        shown = None if state in _IDLE_STAGES else activity
+        state = runner.state
+        shown = None if state in ("idle", "fault") else runner.running
         began_s = guard.stage_starts_s[0] if guard.heating and guard.stage_starts_s else None
         ends_s = shown.heat_ends_s(guard) if shown else None
         return gauges.readings(self.rig, self._feed, guard) | {
@@ -106,7 +106,7 @@ class Box(Shelf):
 
     def readiness(self, request: RunRequest | str | None = None) -> list[dict[str, Any]]:
         """What stands in the way of a run, and what does not."""
-        busy = "A run is in progress." if self._runner.activity else None
+        busy = "A run is in progress." if self._runner.running else None
         cold = None if self.warmup.ready else "The solvers are still being prepared."
         items = [
             gauges.item("idle", "No run is in progress.", busy, "Wait for its end, or stop it."),
@@ -118,7 +118,7 @@ class Box(Shelf):
         problem, warnings = None, []
         try:
             asked = RunRequest(request) if isinstance(request, str) else request
-            warnings = self.check(asked)["warnings"]
+            warnings = self._check(self._order(asked), plan_cold=False)
         except InputError as error:
             problem = str(error)
         items.append(gauges.item("inputs", "The inputs are complete.", problem, ""))
@@ -130,9 +130,7 @@ class Box(Shelf):
 
     def check(self, request: RunRequest) -> dict[str, Any]:
         """Refuse what `start` would refuse, and give its warnings. Nothing is heated or stored."""
-        order = self._order(request)
-        with self.runs.scratch() as folder:
-            return {"warnings": self._warnings(order, self._stage(order, folder))}
+        return {"warnings": self._check(self._order(request), plan_cold=True)}
 
     def advice(self, request: RunRequest) -> dict[str, Any]:
         """The planner's answer for the request's range of h, in words and as settings."""
@@ -217,6 +215,13 @@ class Box(Shelf):
             raise InputError(f"{lack} Delete some runs, or lower duration_s.")
         return preflight.stage_run(order, folder, self.bench, self.runs)
 
+    def _check(self, order: Order, plan_cold: bool) -> list[dict[str, str]]:
+        """The planner needs kernels, so it may have to wait while they compile."""
+        with self.runs.scratch() as folder:
+            expected = self._stage(order, folder)
+            plan = plan_cold or self.warmup.has_rehearsed(order.method)
+            return self._warnings(order, expected) if plan else []
+
     def _warnings(self, order: Order, experiment: Experiment) -> list[dict[str, str]]:
         from firmware_py.box import planning
 
@@ -233,18 +238,25 @@ class Box(Shelf):
         if fault := self.guard.status.fault:
             raise Busy(f"The box has a fault. {fault} Then clear the fault.")
         expected = self._stage(order, folder)
+        warm = self.warmup.has_rehearsed(order.method)
         record = self._add_run(
             expected,
             origin="sweep" if order.kind == "sweep" else "live",
             preset=order.preset.name,
-            warnings=self._warnings(order, expected),
+            warnings=self._warnings(order, expected) if warm else [],
             settings=order.settings.model_dump(include=set(KEYS_OF[order.kind])),
         )
         run = RunFolder(self.runs.folder(record["id"]), expected.content(), self.data_dir)
 
         def work(activity: Activity) -> dict[str, Any]:
             parts = self.bench, self.guard, self._feed, self._runner.show_map
-            return live_run.perform(Session(order, run, activity, *parts), self.warmup)
+            session = Session(order, run, activity, *parts)
+            live_run.wait_for_kernels(session, self.warmup)
+            if not warm:
+                moved = run.experiment(*expected.content()["recording"])
+                activity.warnings += self._warnings(order, moved)
+                self.runs.update(record["id"], warnings=activity.warnings)
+            return live_run.perform(session)
 
         self._runner.launch(record, "settling", work)
         return record

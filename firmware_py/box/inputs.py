@@ -33,6 +33,8 @@ def gather_inputs(experiment: Experiment, runs: RunStore, mask_png: bytes | None
     if experiment.wall.material:
         wall = resolved_wall(experiment)
         changes["wall"] = wall.model_dump(include={"conductivity", "effusivity"})
+        if wall.conductivity is None:  # then the name would be looked up again
+            changes["wall.material"] = None
     baseline = experiment.film.baseline
     if baseline and not _is_inside(experiment, baseline):
         if not runs.get(baseline)["has_result"]:

@@ -32,13 +32,17 @@ PROCEDURES: dict[str, Callable[[Session], "list[Sighting] | None"]] = {
 }
 
 
-def perform(session: Session, warmup: Warmup) -> dict[str, Any]:
-    """Returns what the run's record gains."""
-    order, activity = session.order, session.activity
+def wait_for_kernels(session: Session, warmup: Warmup) -> None:
+    """No wait at all, unless the box has only just started."""
     rehearsals = rehearsals_for(session.folder.experiment(file_keys(1)))
     while not warmup.wait_for(rehearsals, 0.05):
-        activity.show("settling", "Preparing the solvers, once after each start of the box")
+        session.activity.show("settling", "Preparing the solvers")
         session.check()
+
+
+def perform(session: Session) -> dict[str, Any]:
+    """Returns what the run's record gains."""
+    order, activity = session.order, session.activity
     session.bench.set_up(order.preset)
     session.folder.note_camera(session.bench.devices.camera.settings)
     try:
@@ -46,7 +50,11 @@ def perform(session: Session, warmup: Warmup) -> dict[str, Any]:
         sightings = PROCEDURES[order.kind](session)
     finally:
         session.guard.finish()
+        activity.uses_rig = False
     activity.show("solving", "Solving")
+    if activity.lost_frames:
+        message = f"{activity.lost_frames} frames were lost, and {activity.frames} recorded."
+        activity.warn("lost-frames", message, "Lower the frame rate or the picture's size.")
     experiment = session.folder.experiment()
     if order.kind == "sweep":
         from firmware_py.analysis.calibrating import calibrate_sweep, keep

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import statistics
 from collections.abc import Iterable, Sequence
 
 from firmware_py.control.messages import Switching
@@ -9,7 +10,7 @@ from firmware_py.devices.protocols import Sample
 from firmware_py.records.rig import Rig
 
 _JUMP = 0.05  # smaller changes of duty are the steps of a ramp
-_METER_WINDOW_S = 0.15  # a reading this soon after a jump may mix both sides of it
+_METER_WINDOW_S = 0.15  # a reading this near a jump may mix both sides of it
 
 
 class FoilPower:
@@ -63,12 +64,12 @@ def _with_power(
     extra = []
     for time_s, before, after in jumps:
         last = bisect.bisect_left(times_s, time_s) - 1
-        clean = min(bisect.bisect_right(times_s, time_s + _METER_WINDOW_S), len(samples) - 1)
-        sides = [readings[last], readings[clean]]
-        if not (rig.foil and rig.foil.meter):
-            sides = [_stated(rig, before), _stated(rig, after)]
-        else:
-            readings[last + 1 : clean] = [sides[1]] * (clean - last - 1)
+        sides = [_stated(rig, before), _stated(rig, after)]
+        if rig.foil and rig.foil.meter:
+            early = max(bisect.bisect_left(times_s, time_s - _METER_WINDOW_S) - 1, 0)
+            late = min(bisect.bisect_right(times_s, time_s + _METER_WINDOW_S), len(samples) - 1)
+            sides = [readings[early], readings[late]]
+            readings[early:late] = [sides[index > last] for index in range(early, late)]
         weight = (time_s - times_s[last]) / (times_s[last + 1] - times_s[last])
         probes = [a + weight * (b - a) for a, b in zip(rows[last], rows[last + 1], strict=True)]
         extra += [[time_s, *probes[1:], *side] for side in sides]
@@ -90,3 +91,21 @@ def _stated(rig: Rig, share: float) -> tuple[float, float]:
     assert rig.foil
     volts = rig.foil.volts * math.sqrt(share)
     return volts, volts / rig.foil.ohms
+
+
+def measured_ratio(
+    samples: Sequence[Sample], start_s: float, reduced_s: float, end_s: float
+) -> float | None:
+    """The meter's mean power in the second stage over that in the first. None without a meter."""
+
+    def mean_watts(from_s: float, to_s: float) -> float:
+        inside = (
+            s for s in samples if from_s + _METER_WINDOW_S < s.time_s < to_s - _METER_WINDOW_S
+        )
+        watts = [
+            abs(s.volts * s.amps) for s in inside if s.volts is not None and s.amps is not None
+        ]
+        return statistics.fmean([w for w in watts if math.isfinite(w)] or [math.nan])
+
+    full, reduced = mean_watts(start_s, reduced_s), mean_watts(reduced_s, end_s)
+    return reduced / full if reduced < full else None

@@ -35,6 +35,7 @@ class Runner:
         self.free_bytes = free_bytes(runs.root)
         self._turn = threading.Lock()
         self._resting = threading.Lock()  # so that no run's scene is put to rest
+        self._at_rest = False
         self._ending: tuple[str, str] | None = None  # asked for during this turn
         self._closing = threading.Event()
         self._ticker = threading.Thread(target=self._tick, name="box", daemon=True)
@@ -45,15 +46,20 @@ class Runner:
         return self.activity is not None or self._turn.locked()
 
     @property
+    def running(self) -> Activity | None:
+        """The activity, until its record says that it has ended."""
+        activity = self.activity
+        return activity if activity and self._runs.is_running(activity.run["id"]) else None
+
+    @property
     def state(self) -> str:
-        activity, guard = self.activity, self._guard.status
+        activity, guard = self.running, self._guard.status
         if guard.fault:
             return "fault"
         if guard.heating:
             return "heating"
-        if activity and self._runs.is_running(activity.run["id"]):
-            # Only the guard says when the heat is on.
-            return "settling" if activity.state == "heating" else activity.state
+        if activity:  # it hears of the heat's end later than the guard
+            return "cooling" if activity.state == "heating" else activity.state
         return "cooling" if guard.cooling else "idle"
 
     @contextmanager
@@ -63,9 +69,9 @@ class Runner:
             raise Busy("The box is busy starting another run. Wait for its end.")
         try:
             self._ending = None
-            if (activity := self.activity) and self._runs.is_running(activity.run["id"]):
+            if activity := self.running:
                 raise Busy(f"The box is busy with run {activity.run['id']}. Wait, or stop it.")
-            if activity:
+            if activity := self.activity:
                 activity.ended.wait()
             with self._runs.scratch() as folder:
                 yield folder
@@ -78,7 +84,7 @@ class Runner:
         """Only during a `turn`."""
         activity = Activity(record, state, "Starting")
         with self._resting:
-            self.activity = activity
+            self.activity, self._at_rest = activity, False
         if ending := _SHUT_DOWN if self._closing.is_set() else self._ending:
             activity.cut_short(*ending)
         self.show_map(None)
@@ -121,11 +127,16 @@ class Runner:
             if state != told_state:
                 self._tell("state", {"state": state})
             told_state, told_fault, ticks = state, fault, ticks + 1
-            with self._resting:
-                if self.activity is None and not self._guard.status.cooling:
-                    self._bench.rest()
+            self._rest_if_idle()
             if ticks % 40 == 0 and self._runs.root.exists():
                 self.free_bytes = free_bytes(self._runs.root)
+
+    def _rest_if_idle(self) -> None:
+        with self._resting:
+            in_use = self.activity and self.activity.uses_rig
+            if not (self._at_rest or in_use or self._guard.status.cooling):
+                self._bench.rest()
+                self._at_rest = True
 
     def _tell(self, event: str, data: dict[str, Any]) -> None:
         for listener in self.listeners:

@@ -117,7 +117,7 @@ class Session:
     def settle(self) -> None:
         """Wait until the wall is at one temperature, as far as the probes can tell."""
         settings, rig = self.order.settings, self.order.rig
-        probes = [p.name for p in rig.probes("wall") or rig.probes("gas") or rig.probe]
+        probes = [p.name for p in rig.probes("wall") + rig.probes("gas") or rig.probe]
         self.activity.show("settling", "Waiting for the wall to settle")
         look_at_s = 0.0
         for waited_s, frame in timed(self.frames()):
@@ -127,12 +127,11 @@ class Session:
             samples = self.samples(settings.settle_s)
             drift, probe = max((drift_k_per_min(samples, probe), probe) for probe in probes)
             rested = rig.probes("wall") or frame.time_s > self.feed.heated_s + settings.rest_s
-            covered = samples and frame.time_s - samples[0].time_s > 0.8 * settings.settle_s
-            if covered and rested and drift <= settings.steady_k_per_min:
+            if waited_s >= settings.settle_s and rested and drift <= settings.steady_k_per_min:
                 return
             if why := self.feed.broken_probe(probes):
                 raise CutShort("failed", f"{why} Check its wiring, then start again.")
-            if waited_s > settings.settle_max_s:
+            if rested and waited_s > max(settings.settle_max_s, settings.settle_s):
                 raise CutShort(
                     "failed",
                     f"The wall did not settle in {settings.settle_max_s:g} s: {probe} drifts by "

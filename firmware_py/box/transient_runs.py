@@ -13,6 +13,7 @@ from firmware_py.analysis.pipeline import method_of
 from firmware_py.analysis.watching import Sighting, Watcher
 from firmware_py.box.activity import CutShort
 from firmware_py.box.criteria import Passage, readings
+from firmware_py.box.run_log import measured_ratio
 from firmware_py.box.session import Session, timed
 from firmware_py.box.take import Take, file_keys
 from firmware_py.control.programmes import Programme, reduced_ratio
@@ -91,7 +92,8 @@ class _Test:
                     break
             self._keys = {"initial_c": self._initial_c(take)} | self._keys
             self._follow_programme(take, frames)
-            session.activity.show("solving", "Closing the recording")
+            session.activity.show("cooling", "Closing the recording")
+            self._note_measured_ratio(take)
         return self._watcher.finish()
 
     def _follow_programme(self, take: Take, frames: Iterator[CameraFrame]) -> None:
@@ -140,6 +142,15 @@ class _Test:
             "reduce_at_s": round(time_s - self._keys["start_s"], 4),
             "flux_ratio": reduced_ratio(order.rig, order.settings.flux_ratio),
         }
+
+    def _note_measured_ratio(self, take: Take) -> None:
+        """A meter knows the ratio of the two fluxes better than the rig file does."""
+        if "reduce_at_s" not in self._keys or "flux_ratio" in self._session.order.preset.recording:
+            return
+        start_s, reduced_s = self._session.guard.status.stage_starts_s
+        ratio = measured_ratio(list(take.samples), start_s, reduced_s, take.last_s)
+        if ratio is not None:
+            take.describe({"flux_ratio": round(ratio, 5)})
 
     def _add(self, take: Take, frame: CameraFrame) -> None:
         time_s = take.add(frame)

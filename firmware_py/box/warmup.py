@@ -55,6 +55,9 @@ class Warmup:
     def ready(self) -> bool:
         return all(done.is_set() for done in self._done.values())
 
+    def has_rehearsed(self, name: str) -> bool:
+        return name in self._done and self._done[name].is_set()
+
     def want_all(self) -> None:
         self._everything = True
         self._wake.set()

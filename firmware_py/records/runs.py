@@ -70,6 +70,8 @@ class RunStore:
         self._writing = threading.Lock()  # readers never wait for the disk
         root.mkdir(parents=True, exist_ok=True)
         self._last_number = self._stored_number()
+        for half_written in [*root.glob(".*.tmp"), *root.glob("*/.*.tmp")]:
+            half_written.unlink()
         for folder in root.iterdir():
             if folder.name.startswith(_SCRATCH_PREFIX):
                 shutil.rmtree(folder, ignore_errors=True)
@@ -118,6 +120,8 @@ class RunStore:
             write_atomically(self.root / _COUNTER_FILE, f"{number}\n")
             self._last_number = number
             _save(record, prepared)
+            for path in prepared.rglob("*"):
+                sync_folder(path)  # which does as well for a file
             prepared.rename(self.root / record.id)
             sync_folder(self.root)
             self._records[record.id] = record
