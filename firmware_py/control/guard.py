@@ -1,6 +1,7 @@
 """The daemon's end of the guard: it gives orders, renews the permission and guards the guard."""
 
 import contextlib
+import gc
 import itertools
 import math
 import threading
@@ -27,6 +28,9 @@ SILENCE_WHILE_OFF_S = 3.0
 SILENCE_AT_START_S = 60.0
 RESTART_PAUSE_S = 2.0
 WATCHDOG_EVERY_S = 0.5
+USUAL_COLLECTION = gc.get_threshold()
+# A full collection stops every thread of the daemon, on a Pi for longer than a permission lasts.
+NO_FULL_COLLECTION = (*USUAL_COLLECTION[:2], 1 << 30)
 
 
 class Guard:
@@ -72,6 +76,7 @@ class Guard:
             if not self.status.heating:
                 self._switchings.clear()
         self._ask("prepare", fan)
+        gc.set_threshold(*NO_FULL_COLLECTION)
 
     def start(self, programme: Programme) -> None:
         check_programme(self._setup.rig, programme)
@@ -84,10 +89,12 @@ class Guard:
     def finish(self) -> None:
         """End the run. The fan runs on until the rig has cooled."""
         self._send("finish").result()
+        gc.set_threshold(*USUAL_COLLECTION)
 
     def stop(self) -> None:
         """End the run, and open the master relay too. Returns when the heat is off."""
         self._send("stop").result()
+        gc.set_threshold(*USUAL_COLLECTION)
 
     def clear(self) -> None:
         """Unlatch the fault, unless its cause persists."""
@@ -103,6 +110,7 @@ class Guard:
             self._closing.set()
             self._child.link.close()
         self._watcher.join()
+        gc.set_threshold(*USUAL_COLLECTION)
 
     def _ask(self, method: str, *arguments: Any) -> None:
         if refusal := self._send(method, *arguments).result():

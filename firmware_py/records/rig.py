@@ -212,6 +212,7 @@ def rig_from(content: dict[str, Any], where: str = FILE_NAME) -> Rig:
             f"{where}, format_version: {version} is newer than this tlcrig reads "
             f"({FORMAT_VERSION}). Update tlcrig."
         )
+    _refuse_active_low(content.get("outputs"), where)
     rig = validated(Rig, content, where)
     for check in (
         _pin_mistakes,
@@ -225,6 +226,18 @@ def rig_from(content: dict[str, Any], where: str = FILE_NAME) -> Rig:
     if rig.experiment:
         _check_experiment_defaults(rig.experiment, where)
     return rig
+
+
+def _refuse_active_low(outputs: object, where: str) -> None:
+    """The usual advice for an unknown key, to remove it, would leave such a heater on."""
+    for name, table in outputs.items() if isinstance(outputs, dict) else ():
+        for key in table if isinstance(table, dict) else ():
+            if "active" in key.lower() or "invert" in key.lower():
+                raise InputError(
+                    f"{where}, [outputs.{name}] {key}: a high pin always means on, and an "
+                    "active-low board would heat whenever the pin is idle. Make sure that the "
+                    "driver is active-high, then remove this key."
+                )
 
 
 def _check_experiment_defaults(defaults: dict[str, Any], where: str) -> None:

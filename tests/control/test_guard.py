@@ -1,6 +1,7 @@
 """The guard as a real process, with real signals."""
 
 import csv
+import gc
 import os
 import signal
 import socket
@@ -132,7 +133,19 @@ def test_the_stop_button_cuts_latches_and_clears(guard, board, tmp_path):
     heat(guard, board)
 
 
-def test_an_impossible_programme_is_the_users_error(guard, board):
+def test_no_full_collection_stalls_the_daemon_during_a_run(guard):
+    def full_collections_while_allocating():
+        before = gc.get_stats()[2]["collections"]
+        assert [[] for _ in range(max(len(gc.get_objects()), 400_000))]
+        return gc.get_stats()[2]["collections"] - before
+
+    guard.prepare()
+    assert full_collections_while_allocating() == 0
+    guard.finish()
+    assert full_collections_while_allocating() > 0
+
+
+def test_an_impossible_programme_is_the_users_error(guard):
     guard.prepare()
     with pytest.raises(InputError, match="no heater called 'coolant'"):
         guard.start(step({"coolant": 1.0}, 5))

@@ -27,7 +27,7 @@ def test_the_example_is_the_reference_rig():
         ({"outputs.air.pin": 14}, "serial console"),
         ({"outputs.air.pin": 4}, r"high while the Pi starts.*\(12, 13, 16, 17, 18, 19, 21, 26\)"),
         ({"outputs.air.pin": 40}, "pin"),
-        ({"outputs.air.active_high": False}, "active_high"),
+        ({"outputs.air.active_high": False}, "active-low board would heat"),
         ({"limits": None}, "limits"),
         ({"limits.max_c": None}, "max_c"),
         ({"limits.max_heating_s": None}, "max_heating_s"),
