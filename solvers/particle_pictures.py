@@ -24,31 +24,36 @@ def deformed(
     """Both pictures moved half of `shift_px` (2, y, x) toward each other, and where both are seen."""
     pictures = np.zeros((2, *mask.shape), np.float32)
     seen = np.zeros(mask.shape, np.float32)
-    in_parallel(_deform, mask.shape[0], *pair, shift_px, mask, pictures, seen)
+    in_parallel(
+        _deform, len(mask), pair[0].ravel(), pair[1].ravel(), shift_px, mask, pictures, seen
+    )
     return pictures, seen
 
 
 @kernel
-def _spline_weights(t: float) -> tuple[float, float, float, float]:
-    s = 1 - t
-    return s * s * s / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t * t * t / 6
+def _spline_weights(t: np.float32) -> tuple[np.float32, ...]:
+    one, half, sixth, two_thirds = (
+        np.float32(1),
+        np.float32(0.5),
+        np.float32(1 / 6),
+        np.float32(2 / 3),
+    )
+    s = one - t
+    near, far = two_thirds - t * t * (one - half * t), two_thirds - s * s * (one - half * s)
+    return sixth * s * s * s, near, far, sixth * t * t * t
 
 
 @kernel
-def _sample(spline: np.ndarray, x: float, y: float) -> float:
+def _sample(spline: np.ndarray, width: int, x: float, y: float) -> np.float32:
+    """`spline` is flat, and indices are unsigned, which spares the test for negative ones."""
     column, row = int(x), int(y)
-    w0, w1, w2, w3 = _spline_weights(x - column)
-    down = _spline_weights(y - row)
-    total = 0.0
-    for k in range(4):
-        i = np.uint64(row - 1 + k)  # unsigned indices need no test for wrapping around
-        j = np.uint64(column - 1)
-        total += down[k] * (
-            w0 * spline[i, j]
-            + w1 * spline[i, j + np.uint64(1)]
-            + w2 * spline[i, j + np.uint64(2)]
-            + w3 * spline[i, j + np.uint64(3)]
-        )
+    across, down = _spline_weights(np.float32(x - column)), _spline_weights(np.float32(y - row))
+    total = np.float32(0)
+    for i in range(4):
+        line = np.float32(0)
+        for j in range(4):
+            line += across[j] * spline[np.uint64((row - 1 + i) * width + column - 1 + j)]
+        total += down[i] * line
     return total
 
 
@@ -72,13 +77,20 @@ def _deform(
             ):
                 continue
             if mask[int(y - dy), int(x - dx)] and mask[int(y + dy), int(x + dx)]:
-                pictures[0, y, x] = _sample(first, x - dx, y - dy)
-                pictures[1, y, x] = _sample(second, x + dx, y + dy)
+                pictures[0, y, x] = _sample(first, columns, x - dx, y - dy)
+                pictures[1, y, x] = _sample(second, columns, x + dx, y + dy)
                 seen[y, x] = 1
 
 
 def cell_counts(shape: tuple[int, ...], cell_px: int) -> tuple[int, int]:
     return -(-shape[0] // cell_px), -(-shape[1] // cell_px)
+
+
+def binned(pictures: np.ndarray, factor: int) -> np.ndarray:
+    """Sums over squares of `factor` pixels each way."""
+    rows, columns = (count // factor * factor for count in pictures.shape[1:])
+    whole = pictures[:, :rows, :columns]
+    return np.sum([whole[:, i::factor, j::factor] for i, j in np.ndindex(factor, factor)], axis=0)
 
 
 def cross_correlations(pictures: np.ndarray, cell_px: int, reach_px: int) -> np.ndarray:

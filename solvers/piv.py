@@ -8,6 +8,7 @@ are pooled before any peak is sought, so sparse seeding still gives an answer.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ _WINDOW = 1.2  # has the second moment of a square window
 _SMOOTHING = 1.5
 _NEIGHBOURHOOD = 3.0
 _LEAST_CORRELATION = 0.45  # unrelated pictures reach this in a window, but not all around it
+_LEAST_SIGNAL = 0.03  # of the usual window's
 # Twicing passes 11/6 of the noise that one blur does, and the fit hides a sixth of the residual.
 _NOISE_GAIN = (11 / 6) / (5 / 6)
 
@@ -85,16 +87,22 @@ def _correlation_pass(
     pairs: Sequence[Pair], mask: np.ndarray, field: Grid, cell_px: int, reach_px: int
 ) -> Grid:
     """Windows of 2×2 cells, so that each overlaps its neighbours by half."""
-    planes = sum(
-        pictures.cross_correlations(both, cell_px, reach_px)
-        for both, _ in _deformed(pairs, mask, field)
+    factor = 2 if cell_px >= 16 and cell_px % 2 == 0 else 1  # wide windows need no fine detail
+    planes = reduce(
+        np.add,
+        (
+            pictures.cross_correlations(
+                pictures.binned(both, factor), cell_px // factor, -(-reach_px // factor)
+            )
+            for both, _ in _deformed(pairs, mask, field)
+        ),
     )
     planes = planes[:-1] + planes[1:] if planes.shape[0] > 1 else planes
     planes = planes[:, :-1] + planes[:, 1:] if planes.shape[1] > 1 else planes
     left_px, found = _peaks(planes)
     origin_px = cell_px - 0.5
     so_far_px = field.at(*(origin_px + cell_px * np.arange(count) for count in found.shape))
-    shift_px = so_far_px + left_px
+    shift_px = so_far_px + factor * left_px
     shift_px = filled(shift_px, found & ~outliers(filled(shift_px, found)))
     return Grid(smoothed(shift_px, 0.8), origin_px, cell_px)
 
@@ -146,6 +154,8 @@ def _least_squares(cells: np.ndarray, field: Grid, cell_px: int) -> tuple[np.nda
     shift_px = field.at(*centres_px) + np.clip(left_px, -1, 1)
     alike = np.minimum(_correlation(sums), _correlation(_blurred(cells, _NEIGHBOURHOOD)))
     valid = (alike > _LEAST_CORRELATION) & (np.hypot(*left_px) < 1.5)
+    if valid.any():  # a window that only grazes some particles tells of them, not of itself
+        valid &= sums[AB] > _LEAST_SIGNAL * np.median(sums[AB][valid])
     valid &= ~outliers(filled(shift_px, valid), stride=2)
     return filled(shift_px, valid), valid
 

@@ -8,6 +8,9 @@ from scipy import ndimage
 from solvers import hue
 
 _WIDE, _WIDE_WEIGHT = 2.5, 0.1  # a faint, wider blur takes over in gaps between particles
+# The second averaging passes 11/6 of the noise. Simulated scenes show that the residual, blurred
+# and less what the fit took from it, holds about half of the real variance.
+_NOISE_GAIN = 11 / 6 * 2
 _GREY = 100.0
 _MOST_SATURATION = 1.2  # keeps every channel between black and glare
 _UNIT_HUES = np.array([2, -1 + 3**0.5 * 1j, -1 - 3**0.5 * 1j]) / 6**0.5  # of red, green and blue
@@ -42,7 +45,7 @@ def tracer_colour(
     # How each particle departs from the hue around it; its pixels depart together.
     particle_px = 1.5
     departure2 = _blurred((chroma / turn).imag, particle_px) ** 2
-    variance = _blurred(departure2, _WIDE * sigma_px) * (particle_px / sigma_px) ** 2 * K
+    variance = _blurred(departure2, _WIDE * sigma_px) * (particle_px / sigma_px) ** 2 * _NOISE_GAIN
     hue_sd = np.sqrt(variance) / strength
 
     light = np.maximum(around((mean_rgb.mean(axis=2) - background) * mask), 1e-6)
@@ -52,9 +55,6 @@ def tracer_colour(
     return TracerColour(
         rgb.astype(np.float32), hue_sd * colourful, np.degrees(hue_sd), light / usual
     )
-
-
-K = 1.0
 
 
 def _blurred(values: np.ndarray, sigma_px: float) -> np.ndarray:

@@ -52,7 +52,7 @@ def outliers(vectors: np.ndarray, stride: int = 1) -> np.ndarray:
     `stride` reaches past neighbours whose windows overlap too much to be witnesses.
     """
     rows, columns = vectors.shape[1:]
-    padded = np.pad(vectors, [(0, 0), (stride, stride), (stride, stride)], "reflect")
+    padded = np.pad(vectors, [(0, 0), (stride, stride), (stride, stride)], "edge")
     offsets = [(i * stride, j * stride) for i in range(3) for j in range(3) if (i, j) != (1, 1)]
     around = np.stack([padded[:, i : i + rows, j : j + columns] for i, j in offsets], axis=-1)
 

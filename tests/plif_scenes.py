@@ -4,13 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import tifffile
-from scipy.special import erfc
+from scipy.special import erfc, gamma, gammaincc
 
 from tests.sample_results import experiment_with
 
 # θ against distance from the wall, each with a slope of -1 there.
 PROFILES = {
     "erfc": lambda s: erfc(s * np.pi**0.5 / 2),
+    "leveque": lambda s: gammaincc(1 / 3, (s * gamma(4 / 3)) ** 3),
+    "parabola": lambda s: np.maximum(1 - s / 2, 0) ** 2,
     "exponential": lambda s: np.exp(-s),
     "cubic": lambda s: np.where(s < 1.5, 1 - s + s**3 / 6.75, 0),
 }
@@ -27,7 +29,7 @@ class Channel:
     profile: str = "erfc"
     curved: bool = False  # the dye dims exponentially, as real rhodamine does
     bleaching: float = 0.12
-    noise: float = 25.0
+    noise: float = 20.0
     spoilt: dict = field(default_factory=dict)  # a factor on the stacks of these names
     upside_down: bool = False
     seed: int = 0

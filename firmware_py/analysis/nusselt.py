@@ -125,6 +125,14 @@ def add_dimensionless(
     return {"flow": entry}, nu0
 
 
+def blank_jet_core(curves: dict[str, Any], flow: Flow) -> None:
+    """Martin gives one mean for the jet's core. Drawn against r, it would pass for his profile."""
+    for curve in curves.values():
+        if curve["axis"] == "r":
+            in_core = curve["position_mm"] < correlations.JET_CORE * flow.length_mm
+            curve["correlation"][in_core] = np.nan
+
+
 def _place(result: Result, flow: Flow, centre_mm: tuple[float, float]) -> Place:
     shape = result.flags.shape
     along_x = flow.direction in ("right", "left")

@@ -15,7 +15,7 @@ from firmware_py.records.sections.fluid import Plif
 from solvers.wall_gradient import Gradient, WallProfile, fitted_profile, two_pixel
 
 _LEAST_FLUID_ROWS = 4
-_THIN_ROWS = 5
+_THIN_ROWS = 7
 _WALL_MISMATCH = 0.04  # of the wall's excess over the bulk
 
 
@@ -36,7 +36,9 @@ def reduce(job: Job) -> Result:
         temperature = found.temperature
         values, sigma_k = temperature.values[rows], np.asarray(temperature.noise_u95)[rows] / 1.96
         profile = fitted_profile(values, sigma_k, distance_px, plif.wall_c - plif.bulk_c)
-        gradient = profile.gradient if plif.gradient == "fit" else two_pixel(values, sigma_k)
+        gradient = profile.gradient
+        if plif.gradient == "two-pixel":
+            gradient = two_pixel(values, sigma_k, profile.bend)
         shifts = {key: shift[rows] for key, shift in temperature.shifts.items()}
         per_slope = -conductivity / (1e-3 * view.mm_per_pixel * (plif.wall_c - plif.bulk_c))
         h = _h(experiment, plif, gradient, profile, shifts, per_slope)
@@ -48,7 +50,10 @@ def reduce(job: Job) -> Result:
         {"h": h, "temperature": temperature},
         found.flags,
         [*view.checks, *found.checks, *_checks(plif, h.values, profile, wall_seen_c)],
-        {"plif": found.summary | {"gradient": plif.gradient, "wall_from_dye_c": wall_seen_c}},
+        {
+            "plif": found.summary
+            | {"profile_powers": profile.powers, "wall_from_dye_c": wall_seen_c}
+        },
     )
 
 
@@ -101,6 +106,7 @@ def _h(
     shifts = {key: gradient.of(shift) * per_slope for key, shift in temperature_shifts.items()}
     del shifts["crystal_k"], shifts["calibration_level"]  # an even shift has no slope
     shifts |= {
+        "profile_shape": gradient.model_error * per_slope,
         "gas_k": h * inputs.gas_k / excess_k,
         "wall_k": -h * inputs.gas_k / excess_k,
         "conductivity_pct": h * inputs.conductivity_pct / 100,

@@ -9,7 +9,7 @@ import numpy as np
 from firmware_py.analysis import averages
 from firmware_py.analysis.flow import flow_numbers
 from firmware_py.analysis.methods import METHODS
-from firmware_py.analysis.nusselt import add_dimensionless
+from firmware_py.analysis.nusselt import add_dimensionless, blank_jet_core
 from firmware_py.analysis.provenance import input_hashes, versions
 from firmware_py.records.experiment import Experiment
 from firmware_py.records.result import Result, Variable
@@ -37,6 +37,8 @@ def complete(result: Result, experiment: Experiment) -> None:
         flow, nu0 = add_dimensionless(result, experiment, centre_mm)
         numbers = _numbers(result, experiment, centre_mm, nu0)
     profiles = numbers.pop("profiles")
+    if experiment.flow and experiment.flow.correlation == "round-jet":
+        blank_jet_core(profiles.get("nu", {}), experiment.flow)
     result.summary = plain(
         _heading(result)
         | numbers

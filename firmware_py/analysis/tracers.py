@@ -22,7 +22,7 @@ from solvers.tracer_colour import tracer_colour
 _BATCH_PAIRS = 8  # held in memory and pooled
 _EVEN_GAP = 0.4  # a pair whose gap is further than this share from the usual spans a lost frame
 _LEAST_LIGHT = 0.03
-_MOST_HUE_SD_DEG = 8.0
+_MOST_HUE_SD_DEG = 12.0
 _RULES = (
     Rule(
         "tracers-lost",
@@ -52,8 +52,7 @@ class Glow:
     frames: int = 0
     backgrounds: list[float] = field(default_factory=list)
 
-    def add(self, rgb: np.ndarray, brightness: np.ndarray) -> None:
-        sound = np.maximum(np.maximum(rgb[..., 0], rgb[..., 1]), rgb[..., 2]) < hue.GLARE_LEVEL
+    def add(self, rgb: np.ndarray, sound: np.ndarray, brightness: np.ndarray) -> None:
         self.total += rgb * sound[..., None]
         self.counted += sound
         self.frames += 1
@@ -143,8 +142,9 @@ def _batches(
         job.progress("Following the tracers", min(count / max(source.count, 1), 1.0))
         rgb = view.apply(frame.pixels)
         brightness = (rgb[..., 0].astype(np.float32) + rgb[..., 1] + rgb[..., 2]) / 3
-        glow.add(rgb, brightness[view.mask])
-        picture = prepared(brightness, view.mask)
+        glare = np.maximum(np.maximum(rgb[..., 0], rgb[..., 1]), rgb[..., 2]) >= hue.GLARE_LEVEL
+        glow.add(rgb, ~glare, brightness[view.mask])
+        picture = prepared(brightness, view.mask & ~_reflections(glare))
         gap = count % 2 if double else (frame.time_s - before_s) / gap_s
         if before is not None and abs(gap - 1) < _EVEN_GAP:
             batch.append(piv.Pair(before, picture, gap))
@@ -154,6 +154,13 @@ def _batches(
             batch = []
     if batch:
         yield batch
+
+
+def _reflections(glare: np.ndarray) -> np.ndarray:
+    """Patches of glare wider than any particle. They stand still, and would hold the flow back."""
+    if not glare.any():
+        return glare
+    return ndimage.maximum_filter(ndimage.minimum_filter(glare, 7), 11)
 
 
 def _temperature(
@@ -179,8 +186,8 @@ def _velocity(
 ) -> tuple[dict[str, Variable], np.ndarray]:
     """A hole no wider than a window is filled in. Around a larger one the vectors go too."""
     square = np.ones((3, 3), bool)
-    wide_holes = ndimage.binary_erosion(~shifts.valid, square, iterations=2, border_value=0)
-    lost = ndimage.binary_dilation(wide_holes, square, iterations=3)
+    wide_holes = ndimage.binary_erosion(~shifts.valid, square, iterations=2)
+    lost = ndimage.binary_dilation(wide_holes, square, iterations=4)
     lost |= ndimage.uniform_filter(shifts.valid.astype(float), 9) < 0.4
     cell_flags = np.select([lost, ~shifts.valid], [Flag.NO_MATCH.value, Flag.INTERPOLATED.value])
     rows, columns = (np.arange(count) // shifts.cell_px for count in view.shape)

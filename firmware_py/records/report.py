@@ -28,6 +28,19 @@ _AVERAGES = {
     "disc": "Disc average: inside each circle",
     "local": "Along the wall",
 }
+_FLOW = {
+    "length_mm": "Length in Nu and Re (mm)",
+    "reynolds": "Re",
+    "reynolds_u95": "± of Re",
+    "prandtl": "Pr",
+    "correlation_title": "Correlation",
+    "nu0": "Its mean Nu₀ over the same pixels",
+    "temperature_c": "Fluid properties at (°C)",
+    "conductivity": "Conductivity (W/mK)",
+    "density": "Density (kg/m³)",
+    "viscosity": "Viscosity (Pa·s)",
+    "specific_heat": "Specific heat (J/kgK)",
+}
 _MOST_ITEMS = 12  # of a list among the method's own findings
 
 
@@ -58,7 +71,7 @@ def report_html(result: Result, map_png: bytes) -> str:
         "Uncertainty": _uncertainty(result),
         "Profiles": _profiles(result),
         "Further maps": _further_maps(result),
-        "Flow": _findings(result.summary.get("flow", {})),
+        "Flow": _flow(result.summary.get("flow")),
         "Pixels with a flag": _flags(result),
         "Method": _method(result),
         "Inputs": _inputs(result),
@@ -180,6 +193,14 @@ def _further_maps(result: Result) -> Iterator[Html]:
     ]
     if figures:
         yield _tag("div", *figures, class_="plots")
+
+
+def _flow(flow: dict[str, Any] | None) -> Iterator[Html]:
+    if not flow:
+        return
+    known = flow | flow["fluid"]
+    rows = [(words, _words(known[key])) for key, words in _FLOW.items() if known.get(key)]
+    yield _table(("Quantity", "Value"), rows)
 
 
 def _flags(result: Result) -> Iterator[Html]:

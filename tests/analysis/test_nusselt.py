@@ -71,7 +71,9 @@ def test_a_jets_disc_average_stands_beside_martins():
     flow = {"length_mm": 4, "reynolds": 2e4, "correlation": "round-jet", "nozzle_distance_mm": 24}
     result = completed(np.full((84, 84), 300.0), fluid=FLUID, flow=flow)
     disc = result.summary["profiles"]["nu"]["disc"]
-    assert np.interp(20, disc["position_mm"], disc["correlation"]) == pytest.approx(55.8, 0.005)
+    martin = dict(zip(disc["position_mm"], disc["correlation"], strict=True))
+    assert martin[20] == pytest.approx(55.8, 0.005)
+    assert martin[9] is None
     assert not result.checks
 
 
