@@ -17,7 +17,7 @@ from firmware_py.devices.protocols import CameraFrame, Devices, Sample
 HISTORY_S = 300.0
 _WAIT_S = 0.1
 _BROKEN_AFTER_S = 1.0
-_BACKLOG_FRAMES = 25
+_BACKLOG_FRAMES = 15
 logger = logging.getLogger(__name__)
 
 

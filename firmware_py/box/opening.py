@@ -7,6 +7,7 @@ from pathlib import Path
 
 import filelock
 
+from firmware_py.box import memory
 from firmware_py.box.bench import Bench, RealBench
 from firmware_py.box.box import Box
 from firmware_py.control.guard import Guard
@@ -51,6 +52,7 @@ def open_box(
 def open_bench(data_dir: Path, make_bench: Callable[[], Bench], *, warm_up: bool = True) -> Box:
     """The folder is locked before any device is touched."""
     data_dir = data_dir.absolute()
+    memory.share_one_heap()
     with ExitStack() as opened:
         try:
             data_dir.mkdir(parents=True, exist_ok=True)

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from firmware_py.box import memory
 from firmware_py.box.activity import Activity, disk_trouble
 from firmware_py.box.bench import Bench
 from firmware_py.box.run_folder import free_bytes
@@ -114,6 +115,7 @@ class Runner:
         try:
             record = self._runs.end(run_id, **activity.outcome_of(lambda: work(activity)))
             self._tell("run", record)
+            memory.give_back()
         finally:
             self.activity = None
             activity.ended.set()

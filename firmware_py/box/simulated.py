@@ -22,7 +22,8 @@ from firmware_py.twin.truth import truth_of
 
 _SWEEP_SCENE = "calibration-sweep"
 _LABS = {"lab-jet": jet_lab, "lab-ribs": rib_lab}  # their flow follows [flow] reynolds
-_LAB_REYNOLDS = (5_000, 100_000)
+_LAB_REYNOLDS = (10_000, 60_000)
+_LAB_DURATION_S = 240.0  # enough for the slowest flow; the camera ends the others sooner
 
 
 class TwinBench:
@@ -110,7 +111,7 @@ def _preset(name: str, scene: Scene) -> Preset:
         scene=name,
         builtin=True,
         experiment=keys,
-        programme=_settings(scene),
+        programme=_settings(scene.but(duration_s=_LAB_DURATION_S) if name in _LABS else scene),
         recording=scene.keys.get("recording", {}),
     )
 

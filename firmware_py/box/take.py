@@ -73,40 +73,36 @@ class Take:
         """Any failure, now or earlier, is left in `error`."""
         self._closing = True
         self._due.set()
+        self._video.close()  # beside the last save, whose map need not wait for the video
         self._saver.join()
-        self._video.close()
-        try:
-            self._save()
-        except OSError as error:
-            self._error = self._error or error
 
     def _keep_saving(self) -> None:
-        pause_s = _SAVE_EVERY_S
-        while True:
+        pause_s, last = _SAVE_EVERY_S, False
+        while not last:
             self._due.wait(pause_s)
             self._due.clear()
-            if self._closing:
-                return
-            began_s = time.monotonic()
+            began_s, last = time.monotonic(), self._closing
             try:
-                self._video.sync()
-                self._save()
-                if free_bytes(self._folder.path) < 0:
-                    raise OSError(errno.ENOSPC, "The disk is nearly full")
+                if self._save(last):
+                    self.after_save()
+                if not last:
+                    self._video.sync()
+                    if free_bytes(self._folder.path) < 0:
+                        raise OSError(errno.ENOSPC, "The disk is nearly full")
             except Exception as error:
-                self._error = error
-                return
-            self.after_save()
+                self._error = self._error or error
             pause_s = max(_SAVE_EVERY_S, (time.monotonic() - began_s) * (1 / _SAVING_SHARE - 1))
 
-    def _save(self) -> None:
+    def _save(self, last: bool) -> bool:
+        """Returns whether the recording is in the experiment yet."""
         described, keys, samples = self._described, self._keys, list(self.samples)
         text = log_text(self._rig, samples, self._switchings(), self.zero_s)
         write_atomically(self._folder.path / keys["log"], text)
         if not (described and samples):
-            return
-        if "start_s" in keys and not (self._closing and samples[-1].time_s > self.last_s):
+            return False
+        if "start_s" in keys and not (last and samples[-1].time_s > self.last_s):
             # After a kill the video may hold frames that the log does not reach.
             logged_s = samples[-1].time_s - self.zero_s - keys["start_s"]
             keys = keys | {"end_s": max(round(logged_s, 3), 0.001)}
         self._folder.save_recording(keys)
+        return True

@@ -40,8 +40,6 @@ def transient_tests(session: Session) -> list[Sighting]:
             session.prepare()
         session.settle()
         sightings.append(_Test(session, programme, list(sightings)).run())
-    session.activity.show("solving", "Solving")
-    _show_map(session, sightings)
     return sightings
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-_BACKLOG_BYTES = 48_000_000  # rides out a memory card's pauses
+_BACKLOG_BYTES = 32_000_000  # rides out a memory card's pauses
 _BACKLOG_FRAMES = 100
 _TICKS_PER_S = 1000  # all that Matroska keeps
 _QUANTISER = {"lossless": 0, "compact": 12}
@@ -30,7 +30,7 @@ class VideoWriter:
 
     def __init__(self, path: Path, shape: tuple[int, int], fps: float, quality: str) -> None:
         self.error: Exception | None = None
-        self._file = path.open("ab")  # only to sync through, while the encoder writes
+        self._path = path
         self._container = av.open(
             str(path), "w", "matroska", options={"cluster_time_limit": "250", "flush_packets": "1"}
         )
@@ -52,17 +52,17 @@ class VideoWriter:
 
     def sync(self) -> None:
         """Make what has been written so far outlast a power cut."""
-        os.fsync(self._file.fileno())
+        with self._path.open("ab") as file:
+            os.fsync(file.fileno())
 
     def close(self) -> None:
         """Finish the file. Any failure, now or earlier, is left in `error`."""
         self._queue.put(None)
         self._thread.join()
         try:
-            with self._file:
-                with self._container:
-                    self._container.mux(self._stream.encode())
-                self.sync()
+            with self._container:
+                self._container.mux(self._stream.encode())
+            self.sync()
         except (OSError, av.FFmpegError) as error:
             self.error = self.error or error
 

@@ -27,11 +27,13 @@ class _Outbox(io.RawIOBase):
 
 
 def files_in(folder: Path) -> list[Path]:
-    """Every file under a folder, but for links and half-written scratch files."""
+    """Every file under a folder, but for links, and the hidden files that writing leaves behind."""
     return sorted(
         path
         for path in folder.rglob("*")
-        if path.is_file() and not path.is_symlink() and not path.match(".*.tmp")
+        if path.is_file()
+        and not path.is_symlink()
+        and not path.relative_to(folder).parts[0].startswith(".")
     )
 
 
