@@ -53,6 +53,10 @@ _LABELS = {
 
 _EVERYDAY = ("duty", "duties", "tests", "duration_s", "flux_ratio", "reduced_s", "record_s")
 _PLANNER = ("h_min", "h_max")  # the page asks for these beside the planner's advice
+_SUPPLIES = {
+    "wall.material": ("wall.conductivity", "wall.effusivity"),
+    "crystal.calibration": ("crystal.peak_green_c",),
+}
 _FLOW = (
     "fluid.name",
     "flow.length_mm",
@@ -103,7 +107,7 @@ def _experiment_fields(method: Method) -> list[dict[str, Any]]:
     sections = {
         "": method.form_keys,
         "Flow, for Nu and Re": _FLOW if "h" in method.unknowns else (),
-        "Uncertainty of the inputs (95 %)": tuple(
+        "Uncertainty of the inputs": tuple(
             f"uncertainty.{key}" for key in _UNCERTAIN if key not in unused
         ),
     }
@@ -125,17 +129,19 @@ def _field(group: str, key: str, section: str) -> dict[str, Any]:
     ending = next((ending for ending in _UNIT_ENDINGS if name.endswith(ending)), "")
     words = info.description or ""
     in_words = _UNITS_IN_WORDS.search(words)
+    units = _UNIT_ENDINGS.get(ending) or (in_words[1] if in_words else "")
     plain_label = name.removesuffix(ending).replace("_", " ").capitalize()
     return {
         "group": group,
         "key": key,
         "section": section,
         "label": _LABELS.get(key) or _LABELS.get(name) or plain_label,
-        "units": _UNIT_ENDINGS.get(ending) or (in_words[1] if in_words else ""),
+        "units": f"{'95 %, in ' if tables == ['uncertainty'] else ''}{units}",
         "help": _UNITS_IN_WORDS.sub("", words).replace("`", ""),
         "kind": _kind(schema),
         "choices": schema.get("enum", []),
         "unsigned": schema.get("minimum", schema.get("exclusiveMinimum", -1)) >= 0,
+        "supplies": _SUPPLIES.get(key, ()),
         "default": None if info.is_required() else info.default,
     }
 

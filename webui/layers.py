@@ -66,9 +66,12 @@ def layer(
     }
 
 
-def live_layer(result: Result) -> dict[str, Any]:
-    """Small, since every viewer fetches it every second."""
-    return layer(result, layer_names(result)[0], LIVE_LONGEST_PX, kept_bits=7)
+def live_layer(result: Result) -> dict[str, Any] | None:
+    """Small, since every viewer fetches it every second. None until a pixel has an answer."""
+    name = layer_names(result)[0]
+    if np.isnan(result[name]).all():
+        return None
+    return layer(result, name, LIVE_LONGEST_PX, kept_bits=7)
 
 
 def vectors(result: Result) -> list[list[float]] | None:

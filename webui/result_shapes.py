@@ -132,9 +132,9 @@ class FitPoint(Shape):
 
 class PowerLaw(Shape):
     c: float
-    c_u95: float | None
+    c_u95: float
     m: float
-    m_u95: float | None
+    m_u95: float
     points: list[FitPoint]
 
 

@@ -138,6 +138,8 @@ class Field(Shape):
     kind: Literal["number", "integer", "numbers", "tables", "text", "choice", "switch"]
     choices: list[str]
     unsigned: bool
+    supplies: list[str]
+    """The keys that a choice here stands in for."""
     default: Any
 
 

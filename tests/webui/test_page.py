@@ -53,6 +53,8 @@ def _set_up(student, preset):
     page.get_by_label("Method or preset").select_option("thermogram")
     expect(page.get_by_label("Effusivity (W")).to_have_count(0)
     page.get_by_label("Method or preset").select_option("lab-jet")
+    page.get_by_label("Material", exact=True).select_option("acrylic")
+    expect(page.get_by_label("Effusivity (W")).to_have_value("")
     page.get_by_label("Effusivity (W").fill("five")
     student.sees("Give a number.")
     expect(page.locator(".notice.bad")).to_contain_text("effusivity")
@@ -121,7 +123,10 @@ def _understand(student, run):
     expect(page.get_by_alt_text("The wall, as the camera saw it")).to_be_visible()
 
     layers = page.get_by_role("group", name="Layer")
-    for layer, legend in (("Flags", "Glare"), ("± h", "uncertainty of h"), ("Nu", "Nusselt")):
+    page.get_by_role("checkbox", name="Uncertainty").check()
+    expect(page.locator(".map")).to_contain_text("uncertainty of h")
+    page.get_by_role("checkbox", name="Uncertainty").uncheck()
+    for layer, legend in (("Flags", "Glare"), ("Nu", "Nusselt")):
         layers.get_by_role("button", name=layer, exact=True).click()
         expect(page.locator(".map")).to_contain_text(legend)
     student.button("1,5").click()
@@ -176,6 +181,7 @@ def test_a_viewer_sees_a_run_and_can_stop_it_without_the_pin(visit, client):
     viewer.sees("Heat is off")
     run_id = client.start(stop_by_camera=False, duration_s=280)
     viewer.sees("left, at most")
+    expect(viewer.button("Stop")).to_be_in_viewport(ratio=1)
     viewer.button("Stop").click()
     assert client.ended(run_id)["state"] == "stopped"
     viewer.sees("Stopped")

@@ -10,6 +10,7 @@ from werkzeug.exceptions import ServiceUnavailable
 from firmware_py.analysis.pipeline import method_of
 from firmware_py.analysis.power_law import fit_runs
 from firmware_py.records.errors import InputError
+from firmware_py.records.result_words import symbol
 from webui.bodies import FitQuery, PixelQuery
 from webui.forms import analysis_fields, stored_names, with_choices
 from webui.layers import layer
@@ -68,7 +69,8 @@ def run_why(site: Site, run_id: str, query: PixelQuery) -> Response:
     def explain() -> dict:
         from firmware_py.analysis.explain import explain_pixel
 
-        return explain_pixel(site.box.experiment(run_id), site.box.result(run_id), query.x, query.y)
+        why = explain_pixel(site.box.experiment(run_id), site.box.result(run_id), query.x, query.y)
+        return why | {"terms": [term | {"symbol": symbol(term["symbol"])} for term in why["terms"]]}
 
     return _from_video(site, run_id, query, explain)
 

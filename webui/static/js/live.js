@@ -2,6 +2,7 @@
 
 import { get, repeat } from "./api.js";
 import { login } from "./login.js";
+import { recall, remember } from "./memory.js";
 
 const LIMIT_S = 3;
 const OLD_S = 3;
@@ -22,7 +23,13 @@ export function watch(watcher, signal) {
   watcher(live.status);
 }
 
+/** The latest run that this browser has started or seen running. */
+export const watchedRun = () => recall("watched", "sessionStorage") ?? "";
+
+export const noteWatched = (run) => remember("watched", run.id, "sessionStorage");
+
 function publish(status, lost) {
+  if (status?.run && status.run.id !== live.status?.run?.id) noteWatched(status.run);
   Object.assign(live, { status, lost });
   for (const watcher of watchers) watcher(status);
 }

@@ -17,8 +17,8 @@ export const measured = ({ value, text, units }) => (value == null ? text : `${t
 
 export function percent(share) {
   const rounded = Math.round(100 * share);
-  if (rounded === 0 && share > 0) return "<1 %";
-  return rounded === 100 && share < 1 ? ">99 %" : `${rounded} %`;
+  if (rounded === 0 && share > 0) return "<1\u00a0%";
+  return rounded === 100 && share < 1 ? ">99\u00a0%" : `${rounded}\u00a0%`;
 }
 
 export function minutes(seconds) {

@@ -21,7 +21,7 @@ const logScale = { distr: 3, range: (_, low, high) => [low / 1.15, high * 1.15] 
 
 /** Round values across a logarithmic axis, however short it is. */
 function logSplits(_, __, low, high) {
-  const steps = high / low > 30 ? [1, 3] : high / low > 4 ? [1, 2, 3, 5] : [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8];
+  const steps = high / low > 30 ? [1, 3] : high / low > 4 ? [1, 1.5, 2, 3, 5, 7] : [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8];
   const decades = Array.from({ length: 14 }, (_, power) => 10 ** (power - 4));
   return decades.flatMap((decade) => steps.map((step) => step * decade)).filter((value) => value >= low && value <= high);
 }

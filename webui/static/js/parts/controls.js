@@ -15,7 +15,7 @@ export function toast(words) {
 
 /** kind is good, plain, doubt or bad. */
 export const notice = (kind, message, advice, button) =>
-  el(`div.notice.${kind}`, icon(kind), el("div", advice ? [el("strong", capital(message)), " ", advice] : message), button);
+  el(`div.notice.${kind}`, icon(kind), el("div", advice ? [el(message.length < 70 ? "strong" : "span", capital(message)), " ", advice] : message), button);
 
 export const card = (title, ...content) => el("section.card.stack", el("h2", title), content);
 

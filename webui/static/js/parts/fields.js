@@ -89,6 +89,8 @@ export const textField = (label, value, change, more = {}) =>
 
 /** Fields whose values start from `base[group]` and whose changes collect in `changes[group]`. */
 function fieldGrid(specs, base, changes, changed) {
+  const inputs = {};
+  const empty = (input) => input && Object.assign(input, { value: "" }).oninput();
   return el("div.fields", specs.map((spec) => {
     const { group, key } = spec;
     const original = valueAt(base[group], key);
@@ -97,8 +99,10 @@ function fieldGrid(specs, base, changes, changed) {
       if (written(value ?? spec.default) === written(original ?? spec.default)) delete own[key];
       else own[key] = value;
       node.classList.toggle("changed", key in own);
+      if (value) spec.supplies.forEach((supplied) => empty(inputs[supplied]));
       changed();
     });
+    inputs[key] = node.input;
     node.classList.toggle("changed", key in own);
     return node;
   }));

@@ -62,7 +62,8 @@ function arrows(layer, vectors) {
     return `M${x} ${y}l${dx} ${dy}l${barb(0.17)}M${x + dx} ${y + dy}l${barb(-0.17)}`;
   });
   const box = { class: "arrows", viewBox: `0 0 ${layer.width_mm} ${layer.height_mm}`, preserveAspectRatio: "none", "aria-hidden": "true" };
-  return svg("svg", box, svg("path", { d: lines.join("") }));
+  const path = () => svg("path", { d: lines.join("") });
+  return svg("svg", box, path(), path()); // a dark edge, then the white line
 }
 
 /** With `pick`, a tap or the arrow keys and Enter choose a point, as shares of width and height. */

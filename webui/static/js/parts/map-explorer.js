@@ -9,12 +9,6 @@ import { field, numberField } from "./fields.js";
 import { heatMap } from "./heat-map.js";
 import { RAMPS } from "./ramps.js";
 
-function chipWords({ name, symbol }, layers) {
-  const base = layers.find((layer) => `${layer.name}_u95` === name);
-  if (base) return layers.length > 3 ? `± ${base.symbol}` : "Uncertainty";
-  return name === "flags" ? "Flags" : symbol;
-}
-
 /** `pick` gets the tapped pixel's column and row; `shown` gets each layer's name. */
 export async function mapExplorer(run, overview, signal, { pick, shown }) {
   const sizes = [overview.width, overview.height];
@@ -23,6 +17,7 @@ export async function mapExplorer(run, overview, signal, { pick, shown }) {
   if (!RAMPS.includes(look.ramp)) look.ramp = null;
   const options = el("div.fields.narrow");
   const nextSignal = latestOnly(signal);
+  const optionsFold = folded("Colours and range", options);
   let layer;
 
   function draw() {
@@ -41,6 +36,7 @@ export async function mapExplorer(run, overview, signal, { pick, shown }) {
     look.low = look.high = null;
     draw();
     shown(name);
+    optionsFold.hidden = name === "flags";
     const limit = (key, label) => numberField(label, layer.units, null, setter(key), { placeholder: number(layer[key], 4), unsigned: false });
     fill(options,
       field({ kind: "choice", label: "Colour map", none: "Automatic", choices: RAMPS.map((ramp) => [ramp, capital(ramp)]) }, look.ramp, setter("ramp")),
@@ -49,11 +45,21 @@ export async function mapExplorer(run, overview, signal, { pick, shown }) {
       field({ kind: "switch", label: "Ten bands" }, look.banded, setter("banded")));
   }
 
-  const { layers } = overview;
-  await showLayer(layers[0].name);
+  const has = (name) => overview.layers.some((entry) => entry.name === name);
+  const choices = overview.layers.filter(({ name }) => !name.endsWith("_u95")).map(({ name, symbol, title }) => [name, name === "flags" ? title : symbol, title]);
+  let chosen = choices[0][0];
+  const uncertainty = field({ kind: "switch", label: "Uncertainty" }, false, () => choose(chosen));
+
+  function choose(name) {
+    chosen = name;
+    uncertainty.input.disabled = !has(`${name}_u95`);
+    attempt(() => showLayer(uncertainty.input.checked && has(`${name}_u95`) ? `${name}_u95` : name));
+  }
+
+  await showLayer(chosen);
   return el("section.card.stack",
     el("h2.unseen", "Map"),
-    chips("Layer", layers.map((entry) => [entry.name, chipWords(entry, layers), entry.title]), layers[0].name, (name) => attempt(() => showLayer(name))),
+    el("div.row.spread", chips("Layer", choices, chosen, choose), uncertainty),
     map.node,
-    folded("Colours and range", options));
+    optionsFold);
 }

@@ -13,6 +13,9 @@ const KINDS = {
   local: ["Along the wall", "The local value."],
 };
 
+// With no flow given, there is no span and no stream.
+const AXES = { x: ["Along x", "The mean of each column."], y: ["Along y", "The mean of each row."] };
+
 const distinct = (values) => [...new Set(values)];
 
 function linesOf(profile, name, flow, withCorrelation) {
@@ -32,19 +35,24 @@ export function profiles(entries, signal) {
   const roundJet = flow?.correlation === "round-jet";
   let { variable, kind } = offered.find((own) => own.correlation?.some((value) => value != null) && (!roundJet || own.kind === "disc")) ?? offered[0];
 
+  function wordsFor(own) {
+    const { axis } = offered.find((profile) => profile.kind === own);
+    return !flow && own.endsWith("wise") ? AXES[axis] : KINDS[own];
+  }
+
   function draw() {
     const kinds = offered.filter((own) => own.variable === variable).map((own) => own.kind);
     if (!kinds.includes(kind)) kind = kinds[0];
     const chosen = entries.map(({ overview }) => overview.profiles.find((own) => own.variable === variable && own.kind === kind));
     const lines = entries.flatMap(({ name, overview }, index) => linesOf(chosen[index], name, overview.flow, entries.length === 1));
     plot.show({ x: `${chosen[0].axis} (mm)`, y: withUnits(chosen[0].symbol, chosen[0].units), lines });
-    caption.textContent = `${KINDS[kind][1]} The shade is the 95 % uncertainty.`;
+    caption.textContent = `${wordsFor(kind)[1]} The shade is the 95 % uncertainty.`;
     return kinds;
   }
 
   function showVariable(chosen) {
     variable = chosen;
-    const choices = draw().map((own) => [own, KINDS[own][0]]);
+    const choices = draw().map((own) => [own, wordsFor(own)[0]]);
     fill(kindChips, choices.length > 1 && chips("Average", choices, kind, (own) => {
       kind = own;
       draw();

@@ -14,9 +14,9 @@ function steps(state) {
     el(index < now ? "li.past" : "li", { "aria-current": index === now && "step" }, words));
 }
 
-function clock({ time_left_s: leftS, elapsed_s: elapsedS, run }) {
+function clock({ time_left_s: leftS, elapsed_s: elapsedS, run, speed }) {
   if (!run) return null;
-  if (leftS != null) return [minutes(leftS), " ", el("small", "left, at most")];
+  if (leftS != null) return [minutes(leftS), " ", el("small", `left, at most${speed === 1 ? "" : ` (×${speed} speed)`}`)];
   return elapsedS != null && [minutes(elapsedS), " ", el("small", "so far")];
 }
 
@@ -40,7 +40,7 @@ export function progress(signal) {
   watch((status) => {
     node.hidden = !isBusy(status);
     if (node.hidden) return;
-    const { run, state, test, speed, lost_frames: lost } = status;
+    const { run, state, test, lost_frames: lost } = status;
     const words = `${test ? `Test ${test.number} of ${test.of}. ` : ""}${capital(status.stage)}`;
     title.textContent = run ? runName(run) : capital(state);
     refill(stepList, state, () => steps(state));
@@ -48,10 +48,7 @@ export function progress(signal) {
     refill(time, status, () => clock(status));
     refill(passed, [state, status.share_passed], () => share(status));
     refill(asked, status.prompt, () => prompt(status.prompt));
-    refill(remarks, [lost, speed], () => [
-      speed !== 1 && el("p.soft", `The simulation runs at up to ${speed} times real time.`),
-      lost > 0 && notice("doubt", `The camera has lost ${lost} of its frames.`),
-    ]);
+    refill(remarks, lost, () => lost > 0 && notice("doubt", `The camera has lost ${lost} of its frames.`));
   }, signal);
   return node;
 }

@@ -51,6 +51,6 @@ export function replay(run, signal) {
     fill(news);
     fill(screen, player(pictures, signal)).querySelector("button").focus();
   }
-  fill(screen, el("p.soft", "See what the camera saw."), el("div.row", action(el("button", icon("play"), "Replay"), load, news)));
+  fill(screen, el("div.row.spread", el("p.soft", "See what the camera saw."), action(el("button", icon("play"), "Replay"), load, news)));
   return card("Colour play", screen, news);
 }

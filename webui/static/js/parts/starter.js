@@ -3,7 +3,7 @@
 import { latestOnly, send, sleep } from "../api.js";
 import { el, icon, refill } from "../dom.js";
 import { choosePreset, draft, draftBody } from "../draft.js";
-import { refresh, watch } from "../live.js";
+import { noteWatched, refresh, watch } from "../live.js";
 import { attempt, notice, operatorAction, troubleSpot } from "./controls.js";
 import { textField } from "./fields.js";
 
@@ -23,7 +23,7 @@ export function presetChooser(label, chosen) {
   return el("div.field", el("label", { for: "preset" }, label), select);
 }
 
-/** With `everything`, what is in order is listed too. */
+/** With `everything`, what needs nothing of the user is listed too. */
 export function readinessList(signal, everything) {
   const list = el("div.stack.notices", { "aria-live": "polite" });
   const nextSignal = latestOnly(signal);
@@ -34,7 +34,8 @@ export function readinessList(signal, everything) {
     await attempt(async () => {
       if (document.hidden || list.closest("[hidden]")) return;
       const items = await send("POST", "/api/readiness", draftBody(), { signal: own });
-      refill(list, items, () => items.filter(({ ok }) => everything || !ok).map(({ ok, blocks, message, advice }) =>
+      const shown = items.filter(({ ok, code }) => everything || (!ok && code !== "solvers"));
+      refill(list, shown, () => shown.map(({ ok, blocks, message, advice }) =>
         ok ? notice("good", message) : notice(blocks ? "bad" : "doubt", message, advice)));
     }, el("div")); // the top bar tells of a lost connection
   }
@@ -55,7 +56,7 @@ export function starter(signal) {
   const name = textField("Name for the report", "", undefined, { placeholder: "Optional" });
   const trouble = troubleSpot();
   const start = operatorAction("button.primary.large", [icon("play"), "Start"], async () => {
-    await send("POST", "/api/runs", { ...draftBody(), name: name.input.value.trim() });
+    noteWatched(await send("POST", "/api/runs", { ...draftBody(), name: name.input.value.trim() }));
     name.input.value = "";
     await refresh();
     location.hash = "#/";

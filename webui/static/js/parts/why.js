@@ -7,6 +7,7 @@ import { chart } from "./chart.js";
 import { attempt, bigMean, card, notice, table } from "./controls.js";
 
 const TIME = "Time since heating began (s)";
+const LEAST_SPANS = { Green: 40, "°C": 4, "W/m²": 200 };
 
 function values({ x_mm: x, y_mm: y, values: [main, ...others], flags }) {
   return [
@@ -20,7 +21,7 @@ function values({ x_mm: x, y_mm: y, values: [main, ...others], flags }) {
 function history({ green, events, curves }, signal) {
   const marks = events.map((event) => event.time_s);
   const plot = (y, lines, legend) => {
-    const drawn = chart(signal, { heightRem: 10, legend, xRange: [green.time_s[0], green.time_s.at(-1)] });
+    const drawn = chart(signal, { heightRem: 10, legend, leastSpan: LEAST_SPANS[y], xRange: [green.time_s[0], green.time_s.at(-1)] });
     drawn.show({ x: TIME, y, lines, marks });
     return drawn.node;
   };

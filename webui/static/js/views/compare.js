@@ -7,7 +7,7 @@ import { card, notice, table } from "../parts/controls.js";
 import { heatMap } from "../parts/heat-map.js";
 import { profiles } from "../parts/profiles.js";
 import { badges, runLink } from "../parts/run-facts.js";
-import { measured, number, runName } from "../words.js";
+import { number, runName, withUnits } from "../words.js";
 
 async function load(id, signal) {
   const [run, overview] = await Promise.all([get(runPath(id), { signal }), get(runPath(id, "/overview"), { signal })]);
@@ -16,11 +16,16 @@ async function load(id, signal) {
 }
 
 function meansCard(entries) {
-  const rows = entries.map(({ run, name, overview: { means, flow } }) => {
-    const nu = means.find(({ variable }) => variable === "nu");
-    return [el("a", { href: runLink(run) }, name), number(flow?.reynolds), nu?.text ?? "–", `${means[0].symbol} = ${measured(means[0])}`];
+  const columns = new Map();
+  entries.forEach(({ overview: { means, flow } }, row) => {
+    const cells = means.filter(({ variable }, index) => index === 0 || ["nu", "eta"].includes(variable))
+      .map(({ symbol, units, text }) => [withUnits(symbol, units), text]);
+    if (flow?.reynolds) cells.push(["Re", number(flow.reynolds)]);
+    for (const [heading, text] of cells) columns.set(heading, { ...columns.get(heading), [row]: text });
   });
-  return card("Means", table("Means of the runs", ["Run", "Re", "Nu", "Mean"], rows));
+  const rows = entries.map(({ run, name }, row) =>
+    [el("a", { href: runLink(run) }, name), ...[...columns.values()].map((cells) => cells[row] ?? "–")]);
+  return card("Means", table("Means of the runs", ["Run", ...columns.keys()], rows));
 }
 
 function mapsCard(entries) {
@@ -47,10 +52,11 @@ function fitCard({ fit, reason }, signal) {
       { name: "Fit", x: ends, y: ends.map((re) => fit.c * re ** fit.m), dashed: true, colour: "--ink" },
     ],
   });
-  const within = (symbol, value, u95) => `${symbol} = ${number(value)} ± ${number(u95, 2)}`;
+  // The fit is of logarithms, so a large uncertainty of C is a factor.
+  const ofC = fit.c_u95 < 0.3 * fit.c ? `C = ${number(fit.c)} ± ${number(fit.c_u95, 2)}` : `C lies within a factor of ${number(Math.exp(fit.c_u95 / fit.c), 2)}`;
   return card(title,
     el("p.big", el("i", "Nu"), ` = ${number(fit.c)} `, el("i", "Re"), el("sup", number(fit.m))),
-    el("p.soft", fit.m_u95 == null ? "A third run would give the fit an uncertainty." : `${within("C", fit.c, fit.c_u95)} and ${within("m", fit.m, fit.m_u95)}, at 95 %.`),
+    el("p.soft", `At 95 %, m = ${number(fit.m)} ± ${number(fit.m_u95, 2)} and ${ofC}.`),
     plot.node);
 }
 

@@ -44,9 +44,12 @@ function meansCard({ means, regions, flow }) {
 function budgetCard({ budget }) {
   return budget.length > 0 && card("Where the uncertainty comes from",
     el("ul.bars", budget.map(({ input, share, text, assumed }) =>
-      el("li", el("span", capital(input), assumed && " *"), el("progress", { value: share, title: text, "aria-label": `${input}: ${text}` }), el("span", percent(share))))),
+      el("li", el("span", capital(input), assumed && "*"), el("progress", { value: share, title: text, "aria-label": `${input}: ${text}` }), el("span", percent(share))))),
     el("p.soft", "Shares of a pixel's variance. Improve the first one first.", budget.some(({ assumed }) => assumed) && " * A typical uncertainty was assumed."));
 }
+
+/** On a phone, these follow the map and its explanation. */
+const later = (...cards) => cards.filter(Boolean).map((node) => el("div.later", node));
 
 async function withResult(run, signal) {
   const overview = await get(runPath(run.id, "/overview"), { signal });
@@ -59,8 +62,8 @@ async function withResult(run, signal) {
   return [
     headline(run, [...new Map([...run.warnings, ...overview.warnings].map((doubt) => [doubt.message, doubt])).values()]),
     el("div.halves.wide-first.result",
-      el("div.stack.page", curveFirst && profileCard, map, !curveFirst && el("div.later", profileCard), el("div.later", replay(run, signal))),
-      el("div.stack.page", explanation.node, [budgetCard(overview), meansCard(overview), files.node].filter(Boolean).map((node) => el("div.later", node)))),
+      el("div.stack.page", curveFirst && profileCard, map, later(!curveFirst && profileCard, replay(run, signal), files.node)),
+      el("div.stack.page", explanation.node, later(budgetCard(overview), meansCard(overview)))),
   ];
 }
 

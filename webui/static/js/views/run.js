@@ -3,7 +3,7 @@
 import { get, repeat, runPath } from "../api.js";
 import { el, fill } from "../dom.js";
 import { draft, hasChanges, loadDraft } from "../draft.js";
-import { live, watch } from "../live.js";
+import { live, watch, watchedRun } from "../live.js";
 import { login } from "../login.js";
 import { camera } from "../parts/camera.js";
 import { card, notice } from "../parts/controls.js";
@@ -22,13 +22,14 @@ function startCard(signal) {
     el("a", { href: "#/setup" }, hasChanges() ? "With your changes" : "Change the set-up"));
   describe();
   const node = card("New run", presetChooser("Experiment", describe), about, readinessList(signal, false), starter(signal));
+  node.classList.add("start");
   watch((status) => status && (node.hidden = Boolean(status.run)), signal);
   return node;
 }
 
 function lastRunContent(run, count) {
   return [
-    el("div.row.spread", el("h2", runName(run)), el("div.row", badges(run))),
+    el("div.row.spread", el("h2", el("span.soft", "Last run: "), runName(run)), el("div.row", badges(run))),
     outcome(run),
     run.has_result && reportButton(run, "a.button.primary.large"),
     el("a.button", { href: runLink(run) }, run.has_result ? "Explore the result" : "See this run",
@@ -67,7 +68,7 @@ function mapCard(signal, mapped) {
     hasMap = Boolean(layer);
     if (layer) map.show(layer);
     else map.say("The map fills in here as the wall changes colour.");
-    mapped(hasMap || Boolean(live.status?.run));
+    mapped(hasMap);
   });
   watch((status) => {
     map.frame.classList.toggle("stale", !status && hasMap);
@@ -77,12 +78,21 @@ function mapCard(signal, mapped) {
   return el("section.card.stack.live-map", title, map.node);
 }
 
+/** For a class that watches the projector. */
+const invitation = () => el("section.card.stack.invitation",
+  el("h2", "Watch on your phone"), el("img", { src: "/api/qr.svg", loading: "lazy", alt: "QR code of this page" }));
+
 export async function runView(signal) {
   await loadDraft(signal);
   const view = el("div.run");
+  watch((status) => {
+    if (!status) return;
+    view.classList.toggle("running", Boolean(status.run));
+    view.classList.toggle("watched", Boolean(status.run) || status.last_run === watchedRun());
+  }, signal);
   return fill(view,
     el("h1.unseen", "Run"),
-    el("div.stack.page.control", lastRunCard(signal), progress(signal), startCard(signal)),
+    el("div.stack.page.control", lastRunCard(signal), progress(signal), startCard(signal), invitation()),
     mapCard(signal, (mapped) => view.classList.toggle("mapped", mapped)),
     el("section.card.stack.camera", el("h2", "Camera"), camera(signal).node,
       el("p.soft", "The paint is dark until it reaches its temperature, then turns red, green and blue.")),

@@ -15,7 +15,7 @@ export async function shareView(signal) {
     el("p.soft", "Join the box's network first. Anyone may watch, download and stop."),
     el("img", { src: "/api/qr.svg", alt: `QR code of ${url}` }),
     el("p.big", url),
-    unshared && notice("plain", "Only this computer can reach that address. For a class, serve with --host 0.0.0.0 on a network."),
+    unshared && notice("plain", "Only this computer can reach that address. For a class, serve on a network."),
     chips("Light or dark", THEMES, chosenTheme, applyTheme),
     el("p.soft", "For scripts: ", el("a", { href: "/api/openapi.json" }, "OpenAPI"), " and ", el("a", { href: "/metrics" }, "metrics"), "."));
 }
