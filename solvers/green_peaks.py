@@ -9,6 +9,24 @@ from solvers.splines import fit_spline
 _LEAST_POINTS = 5
 _LEAST_COUNTS = 4.0
 _MOST_POINTS = 200
+_SAME_BAND_K = 1.0
+
+
+def common_peaks_c(
+    temperature_c: np.ndarray, green: np.ndarray, series: np.ndarray, widest_k: float = np.inf
+) -> list[float]:
+    """The peaks of several series together. Each is searched alone, as it may be lit otherwise."""
+    found_c = np.sort(
+        [
+            peak_c
+            for label in np.unique(series)
+            for peak_c in green_peaks_c(
+                temperature_c[series == label], green[series == label], widest_k
+            )
+        ]
+    )
+    bands = np.split(found_c, np.flatnonzero(np.diff(found_c) > _SAME_BAND_K) + 1)
+    return [float(band.mean()) for band in bands if band.size]
 
 
 def green_peaks_c(
@@ -20,7 +38,6 @@ def green_peaks_c(
     """
     if len(green) < _LEAST_POINTS:
         return []
-    # Neighbours in a dense series may come from differently lit places, so average them.
     groups = np.array_split(np.arange(len(green)), min(len(green), _MOST_POINTS))
     coarse_c, coarse = (np.array([v[g].mean() for g in groups]) for v in (temperature_c, green))
     peaks_c = []

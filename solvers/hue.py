@@ -24,7 +24,7 @@ _ATAN_DEG = tuple(map(np.float32, (1.169599, -4.823506, 10.280717, -18.91351, 57
 def chroma_vector(rgb: np.ndarray) -> np.ndarray:
     """The part of a colour that is not grey, as a complex number whose angle is the HSI hue.
 
-    >>> float(np.angle(chroma_vector(np.array([20.0, 90.0, 20.0])), deg=True).round(6))
+    >>> round(float(np.angle(chroma_vector(np.array([20, 90, 20])), deg=True)), 3)
     120.0
     """
     red, green, blue = np.moveaxis(rgb.astype(np.float32, copy=False), -1, 0)

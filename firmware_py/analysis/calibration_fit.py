@@ -11,11 +11,9 @@ from firmware_py.records.calibration import Calibration, CalibrationInfo, Source
 from firmware_py.records.experiment import Experiment
 from solvers import hue
 from solvers.colour_scale import ColourScale
-from solvers.green_peaks import green_peaks_c
+from solvers.green_peaks import common_peaks_c
 from solvers.hue_curve import HueCurve, Points, Unusable, fit_hue_curve
 from solvers.pixel_curves import PixelFit, one_curve, playing_pixels, scatter_counts
-
-_SEVERAL_BANDS = "There is no hue curve, because several bands show the same hues."
 
 
 class Shot(NamedTuple):
@@ -108,13 +106,16 @@ def uniform_calibration(
                 fit.add(point_of[number], shot.rgb)
         return fit.scale()
 
-    return assembled(experiment, source, seen.points(), seen.picture_shape, seen.notes, scale_of)
+    return assembled(
+        experiment, source, seen.points(), seen.cooling, seen.picture_shape, seen.notes, scale_of
+    )
 
 
 def assembled(
     experiment: Experiment,
     source: Source,
     measured: Points,
+    series: np.ndarray,  # the plate or the leg that each point belongs to
     picture_shape: tuple[int, ...],
     notes: list[str],
     scale_of: Callable[[HueCurve], ColourScale],
@@ -132,17 +133,20 @@ def assembled(
         camera=experiment.crystal.camera,
     )
     points = np.column_stack([temperature_c, rgb, np.zeros(len(rgb))])
-    curve = None
+    curve, grey = None, np.abs(hue.chroma_vector(rgb)).max() < hue.LEAST_CHROMA
     try:
         curve = fit_curve(experiment, measured)
     except Unusable:
-        # One peak whose hues make no sense is more likely a mistake than a crystal.
-        if len(green_peaks_c(temperature_c, rgb[:, 1], widest_peak_k)) < 2:
+        # One band whose hues make no sense is more likely a mistake than a crystal.
+        if len(common_peaks_c(temperature_c, rgb[:, 1], series, widest_peak_k)) < (
+            1 if grey else 2
+        ):
             raise
-    sound = np.delete(points, curve.strays, axis=0) if curve else points
-    peaks_c = green_peaks_c(sound[:, 0], sound[:, 2], widest_peak_k)
+    sound = np.delete(np.arange(len(rgb)), curve.strays if curve else [])
+    peaks_c = common_peaks_c(temperature_c[sound], rgb[sound, 1], series[sound], widest_peak_k)
     if curve is None or len(peaks_c) > 1:
-        found = {"peak_green_c": peaks_c, "notes": [*notes, _SEVERAL_BANDS]}
+        cause = "the pictures are grey" if grey else "several bands show the same hues"
+        found = {"peak_green_c": peaks_c, "notes": [*notes, f"There is no hue curve: {cause}."]}
         return Calibration(info.model_copy(update=found), None, points)
     scale = scale_of(curve)
     points[curve.used, 4] = 1

@@ -95,7 +95,7 @@ def _from_plates(experiment: Experiment, table: DataTable, progress: Progress) -
         pixels = _crystal_by_column(rgb)
         seen = np.isfinite(pixels).any(axis=(1, 2))
         mean_rgb = np.nanmean(pixels[seen], axis=1, dtype=float)
-        columns.append(np.column_stack([column_c[seen], mean_rgb]))
+        columns.append(np.column_stack([column_c[seen], mean_rgb, np.full(len(mean_rgb), row)]))
         scatters.append(scatter_counts(pixels[seen], mean_rgb))
     notes = glare_notes(float(np.mean(glare)), 0.0)
     points = np.concatenate(columns)
@@ -104,7 +104,8 @@ def _from_plates(experiment: Experiment, table: DataTable, progress: Progress) -
     return assembled(
         experiment,
         "plate",
-        Points(points[:, 0], points[:, 1:], np.zeros(len(points), bool)),
+        Points(points[:, 0], points[:, 1:4], np.zeros(len(points), bool)),
+        points[:, 4],
         rgb.shape,
         notes,
         lambda curve: one_curve(curve, hsv, scatter, _PLATE_PALE_SHARE),

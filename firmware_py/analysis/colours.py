@@ -86,7 +86,7 @@ def _calibration_path(experiment: Experiment) -> Path:
 def hue_scale(experiment: Experiment, calibration: Calibration) -> ColourScale:
     if calibration.scale is None:
         raise experiment.error(
-            KEY, "it spans several bands, so it has no hue curve. Calibrate across one band."
+            KEY, "it holds peak green but no hue curve. Calibrate across one band, in colour."
         )
     return calibration.scale
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from firmware_py.analysis.calibration_tables import calibrate_table
 from firmware_py.records.errors import InputError
+from firmware_py.records.experiment import experiment_from
 from solvers.flags import Flag
 from tests.analysis.painted import POINTS_C, SHAPE, Studio, codes, median_miss, ramp, rising_hue
 
@@ -45,6 +47,29 @@ def test_plates_give_one_curve_whichever_way_they_lie(tmp_path):
     assert abs(np.nanmean(result["temperature"] - WALL_C)) < 0.01
     assert np.isnan(result["temperature"][2:6, 10:16]).all()
     assert np.isnan(result["temperature"]).sum() == 24 + 16
+
+
+def test_uneven_light_on_overlapping_plates_is_not_taken_for_bands(tmp_path):
+    shape = (24, 160)
+    light = ramp(0.6, 1.3, shape)[..., None]
+    studio = Studio(tmp_path, shape=shape, spoil=lambda rgb: np.multiply(rgb, light, out=rgb))
+    studio.plates((30, 40), (40, 36.5), (33, 30), (39, 31))
+    result = studio.read(ramp(31.5, 38.5, shape))
+    assert median_miss(result["temperature"], ramp(31.5, 38.5, shape)) < 0.03
+    assert "peak_green_c" not in result.summary["calibration"]
+
+
+def test_grey_pictures_give_peak_green_but_no_temperatures(tmp_path):
+    def green_filter(rgb):
+        rgb[:] = rgb[..., 1:2]
+
+    studio = Studio(tmp_path, spoil=green_filter, noise=0)
+    table = studio.points()
+    content = {"method": "thermogram", "recording": [{"frames": "p0"}]}
+    info = calibrate_table(experiment_from(content, table), table, per_pixel=True).info
+    assert info.peak_green_c == pytest.approx([35], abs=0.03)
+    with pytest.raises(InputError, match="no hue curve"):
+        studio.read(WALL_C)
 
 
 def test_pixels_without_a_sound_colour_get_no_temperature(tmp_path):

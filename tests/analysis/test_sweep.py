@@ -53,6 +53,8 @@ def test_a_sweep_finds_peak_green_and_the_hysteresis(lab):
     assert info.hysteresis_k == pytest.approx(0.15, abs=0.02)
     cooling = calibrate_sweep(changed(folder / "narrow", leg="cooling", probe_box=[8, 6, 16, 12]))
     assert cooling.info.peak_green_c == pytest.approx([35.05], abs=0.03)
+    both = calibrate_sweep(changed(folder / "narrow", leg="both", per_pixel=False))
+    assert both.info.peak_green_c == pytest.approx([35.125], abs=0.03)
     assert (info.per_pixel, cooling.info.per_pixel) == (True, False)
 
 

@@ -113,10 +113,15 @@ def _calibration(source: Path, crystal: dict[str, Any], data_dir: Path) -> "Cali
     from firmware_py.analysis.calibrating import calibrate_sweep
     from firmware_py.analysis.calibration_tables import calibrate_table
     from firmware_py.records.calibration import SUFFIX, read_calibration
-    from firmware_py.records.experiment import experiment_from, load_experiment
+    from firmware_py.records.experiment import FILE_NAME, experiment_from, load_experiment
 
     if source.suffix.lower() == SUFFIX:
         return read_calibration(source)
+    if source.is_dir() and not (source / FILE_NAME).exists():
+        raise InputError(
+            f"{source}: this folder holds no recorded sweep. For pictures, name a table that "
+            "lists them, with the columns frames,temperature_c."
+        )
     with progress_bar() as progress:
         if source.is_dir() or source.suffix.lower() == ".toml":
             sweep = load_experiment(source, data_dir=data_dir)
