@@ -6,6 +6,8 @@ far as it still resembles the reference. A search over whole pixels finds the po
 method refines it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -15,12 +17,18 @@ SMALLEST_SIDE = 32
 _BLOCK = 16
 _MOST_BLOCKS = 48
 _RIM = 3  # of the band-pass filter
-_REACHES_PX = (6, 24)  # the wider search runs only when the narrow one fails
+_NEAR_PX, _FAR_PX = 6, 24  # how far the searches reach
 _MOST_TURN_RAD = np.radians(2.5)  # from one frame to the next
 _PEAK_PX = 2  # half the width of a match
 _MARGIN = 0.08  # times √blocks: more than the votes that noise casts differ by
 _USUAL_FRAMES = 25
 _LOG_FLOOR = 10.0
+
+
+class _Match(NamedTuple):
+    pose: np.ndarray | None  # to the nearest pixel; None if no shift stands out
+    whole: bool  # the angle stands out too
+    votes: float
 
 
 class Tracker:
@@ -29,7 +37,8 @@ class Tracker:
     def __init__(self, reference: np.ndarray) -> None:
         self._centre = np.array(reference.shape[::-1]) / 2
         self._places = _detailed_places(reference) - self._centre
-        self.pose, self._usual, self._locked = np.zeros(3), np.zeros(3), True
+        self.pose, self._usual = np.zeros(3), np.zeros(3)
+        self._match = _Match(self.pose, whole=True, votes=len(self._places))
         self._blocks = self._cut(reference, self.pose, 0)
         wider = self._cut(reference, self.pose, 1)
         self._slopes = _pose_slopes(wider, self._places)
@@ -40,18 +49,18 @@ class Tracker:
 
         What it does not show is taken as usual: one round mark gives a shift, but no angle.
         """
-        if not self._locked:
+        if not self._match.whole:
             self.pose = self._usual.copy()
-        self._locked = False
-        for reach_px in _REACHES_PX:
-            pose, self._locked = self._search(picture, reach_px)
-            # A far match is believed only if it is whole.
-            if pose is not None and (self._locked or reach_px == _REACHES_PX[0]):
-                self.pose = self._refined(picture, pose, 3 if self._locked else 2)
-                break
-        if self._locked:
+        match = self._search(picture, _NEAR_PX)
+        if not match.whole or match.votes < self._match.votes / 2:
+            far = self._search(picture, _FAR_PX)
+            match = far if far.whole else match  # a far match is believed only if it is whole
+        self._match = match
+        if match.pose is not None:
+            self.pose = self._refined(picture, match.pose, 3 if match.whole else 2)
+        if match.whole:
             self._usual += (self.pose - self._usual) / _USUAL_FRAMES
-        return self._locked
+        return match.whole
 
     def to_picture(self) -> np.ndarray:
         """The 3×3 map from the reference's coordinates to those of the latest picture."""
@@ -67,8 +76,7 @@ class Tracker:
         _sample(np.require(picture, requirements="CW"), centres, turn[0, 0], turn[1, 0], windows)
         return _fine_detail(windows)
 
-    def _search(self, picture: np.ndarray, reach_px: int) -> tuple[np.ndarray | None, bool]:
-        """The pose to the nearest pixel, if a shift stands out, and whether its angle shows."""
+    def _search(self, picture: np.ndarray, reach_px: int) -> _Match:
         turns, votes = self._votes(picture, reach_px)
         margin = _MARGIN * np.sqrt(len(self._places))
         by_turn = votes.max(axis=(1, 2))
@@ -78,8 +86,9 @@ class Tracker:
             turn = len(turns) // 2
         y, x = np.array(np.unravel_index(votes[turn].argmax(), votes[turn].shape)) - reach_px
         if max(abs(x), abs(y)) == reach_px or not _stands_out(votes[turn], margin):
-            return None, False
-        return self._moved(self.pose, np.array([x, y, turns[turn]])), turn_shows
+            return _Match(None, whole=False, votes=0)
+        pose = self._moved(self.pose, np.array([x, y, turns[turn]]))
+        return _Match(pose, turn_shows, votes[turn].max())
 
     def _votes(self, picture: np.ndarray, reach_px: int) -> tuple[np.ndarray, np.ndarray]:
         """Some turns, a pixel apart at the rim, and the blocks' votes for each turn and shift."""

@@ -15,7 +15,6 @@ from firmware_py.records.sections.image import Box
 from firmware_py.records.sections.log import LogKeys
 from firmware_py.records.tables import read_table
 from solvers.onset import first_change
-from solvers.peaks import SATURATED
 
 _TILES_ACROSS = 24
 _LAMP_RISE = 30.0
@@ -118,6 +117,8 @@ def _channel(table: DataTable, column: Column, is_clock: bool) -> Channel:
 
 
 def _inspect_frames(source: FrameSource) -> FrameFindings:
+    from solvers.peaks import SATURATED  # loads numba, which a log does not need
+
     first = source.first_picture()
     side = max(2, min(max(source.shape) // _TILES_ACROSS, *source.shape))
     rows, columns = (max(1, length // side) for length in source.shape)

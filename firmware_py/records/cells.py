@@ -12,7 +12,9 @@ from firmware_py.records.units import unit_of
 Kind = Literal["blank", "missing", "number", "clock", "text"]
 Mark = Literal[".", ","]
 
-_NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[eE][-+]?\d{1,4})?) ?(\D.{0,9})?")
+_NUMBER = re.compile(
+    r"([-+]?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[eE][-+]?\d{1,4})?) ?([^\d-].{0,9})?"
+)
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 _MISSING = re.compile(
     r"[-+]?(nan|inf|infinity|1[.,]#\w+|over(load|flow|range)?|under(range)?)|#?n/?a|n\.a\.|null|none"
@@ -21,7 +23,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"\d:\d\d|^\d{1,4}([-/.])\w{1,3}\1\d{1,4}$|^\d{8}[T _]\d{6}")
-_PLAIN_SIGNS = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_PLAIN_SIGNS = str.maketrans("−–－．’\xa0\u202f\u2009", "---.'   ")
 
 
 class Unreadable(ValueError):

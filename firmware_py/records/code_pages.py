@@ -36,8 +36,9 @@ def encoding_of(raw: bytes) -> str:
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
     sample = raw[:_SAMPLE_BYTES]
-    with suppress(UnicodeDecodeError):
-        codecs.getincrementaldecoder("utf-8")().decode(sample)  # it may end inside a character
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
+    foreign_count = len(text) - len(text.encode("ascii", "ignore"))
+    if text.count("\ufffd") <= foreign_count / 4:  # a stray byte does not make it a code page
         return "utf-8"
     foreign = [line[:2000] for line in sample.splitlines() if not line.isascii()]
     return _code_page_of(b"\n".join(foreign[:50]))
@@ -65,6 +66,9 @@ def _code_page_of(sample: bytes) -> str:
             signs = [c.encode(strict, "replace") for c in sample.decode(encoding) if c > "\x7f"]
             if sum(sign[0] in first_bytes for sign in signs) >= 0.8 * len(signs):
                 return encoding
+    high = [byte for byte in sample if byte >= 0x80]
+    if sum(byte >= 0xE0 for byte in high) > 0.65 * len(high):  # Cyrillic's small letters
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=list(_LEGACY)).best()

@@ -23,7 +23,7 @@ _LONGEST_LINE = 100_000
 
 def delimited_rows(path: Path, raw: bytes) -> tuple[str, Iterator[Row]]:
     """The delimiter and the rows."""
-    if max(raw.count(b"\n"), raw.count(b"\r") // 2) > 2 * limits.MAX_TABLE_ROWS:
+    if (raw.count(b"\n") or raw.count(b"\r")) > limits.MAX_TABLE_ROWS:
         raise too_many_rows(path)
     lines = _lines(path, raw)
     head = list(itertools.islice(lines, _SAMPLE_LINES))
@@ -95,7 +95,7 @@ def _delimiter(lines: list[str]) -> str:
     fitting = {mark: sum(share > 0 for share in found) for mark, found in shares.items()}
     # A comma may be a decimal mark and a space may be anywhere; the others only ever delimit.
     for mark in "\t;|":
-        if fitting[mark] > max(fitting.values()) / 2:
+        if fitting[mark] > max(fitting.values()) / 3:
             return mark
     if _one_column_of_decimal_commas(lines):
         return ";"

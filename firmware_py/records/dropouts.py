@@ -44,7 +44,7 @@ def gaps_in(time_s: np.ndarray, rows: np.ndarray, max_gap_s: float) -> list[Gap]
     padded = np.r_[0, steps_s, 0]
     neighbours_s = np.maximum(np.maximum(padded[:-2], padded[2:]), np.median(steps_s))
     rows_missing = (steps_s > 4.5 * neighbours_s) & (steps_s.size >= 20)
-    usual_skip = np.median(skipped) if steps_s.size >= 20 else 0
+    usual_skip = np.median(skipped) if steps_s.size >= 5 else 0
     dropped = skipped > usual_skip + bool(usual_skip)
     long = (steps_s > max_gap_s) & (rows_missing | (skipped + 1 > 4 * (usual_skip + 1)))
     found = dropped | (rows_missing & (steps_s > 0.5))

@@ -6,6 +6,7 @@ from firmware_py.records import labview
 from firmware_py.records.cells import Unreadable
 from firmware_py.records.clock_text import clock_seconds
 from firmware_py.records.data_table import Column, DataTable
+from firmware_py.records.paths import shortened
 from firmware_py.records.result import Check
 from firmware_py.records.sections.log import LogKeys
 from firmware_py.records.units import unit_of
@@ -20,7 +21,7 @@ _ROWS_OF_A_LOGGER = 20  # fewer were typed by hand, and follow no rhythm
 
 def likely_time_column(table: DataTable) -> Column | None:
     """The column that its header or its times of day mark as the clock."""
-    timed = [c for c in table.columns if c.kind == "clock" and ":" in "".join(c.sample[:3])]
+    timed = [c for c in table.columns if c.kind == "clock" and _has_time_of_day(c.sample[0])]
     named = [
         column
         for column in table.columns
@@ -31,6 +32,10 @@ def likely_time_column(table: DataTable) -> Column | None:
     ]
     own = [column for column in table.columns[:1] if table.segments and column.letter == "A"]
     return next(iter(own + named + timed), None)
+
+
+def _has_time_of_day(cell: str) -> bool:
+    return ":" in cell or len(cell) > len("31-Jan-2024")
 
 
 def row_times_s(table: DataTable, column: Column, keys: LogKeys, checks: list[Check]) -> np.ndarray:
@@ -45,14 +50,14 @@ def row_times_s(table: DataTable, column: Column, keys: LogKeys, checks: list[Ch
 
 def _of_day(table: DataTable, column: Column, keys: LogKeys) -> np.ndarray:
     first = column.sample[0]
-    if first.count(":") == 1 and len(first) <= 5 and not keys.time_unit:
-        if len(set(column.sample)) < 0.7 * len(column.sample):
-            raise table.error(
-                0,
-                column.name,
-                f'"{first}" may be minutes and seconds, or hours and minutes. '
-                'Set time_unit = "s" for the first, or "min" for the second.',
-            )
+    repeats = len(set(column.sample)) < 0.7 * len(column.sample)
+    if first.count(":") == 1 and len(first) <= 5 and repeats and not keys.time_unit:
+        raise table.error(
+            0,
+            column.name,
+            f'"{shortened(first)}" may be minutes and seconds, or hours and minutes. '
+            'Set time_unit = "s" for the first, or "min" for the second.',
+        )
     try:
         return clock_seconds(column.cells(), hours_first=keys.time_unit == "min")
     except Unreadable as problem:

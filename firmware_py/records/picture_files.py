@@ -11,7 +11,7 @@ import numpy as np
 
 from firmware_py.records import limits
 from firmware_py.records.errors import InputError
-from firmware_py.records.frame_source import check_frame_count, check_picture_size
+from firmware_py.records.frame_source import check_picture_size
 from firmware_py.records.paths import read_start
 
 Pages = Generator[np.ndarray, None, None]  # each (h, w) or (h, w, 3), on the 0-255 scale
@@ -32,8 +32,7 @@ def page_count(path: Path) -> int:
     import tifffile
 
     with _reading(path), tifffile.TiffFile(path) as tiff:
-        check_frame_count(path, len(tiff.pages))
-        return len(tiff.pages)
+        return max(len(tiff.pages), _imagej_count(tiff))
 
 
 def read_pages(path: Path) -> Pages:
@@ -113,6 +112,9 @@ def _tiff_pages(path: Path) -> Pages:
 
     # Pages, not series: an OME series may lead to other files.
     with tifffile.TiffFile(path) as tiff:
+        if _imagej_count(tiff) > len(tiff.pages):
+            yield from _imagej_pages(path, tiff)
+            return
         for index, page in enumerate(tiff.pages):
             page = page.aspage()
             if page.is_reduced and len(tiff.pages) > 1:  # a thumbnail
@@ -128,6 +130,27 @@ def _tiff_pages(path: Path) -> Pages:
                 with _opened(path) as picture:
                     picture.seek(index)
                     yield _scaled(_by_pillow(path, picture))
+        tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+        if any(tiff.filehandle.read(tiff.tiff.offsetsize)):
+            raise EOFError("the last page points to another")
+
+
+def _imagej_count(tiff: Any) -> int:
+    return int((tiff.imagej_metadata or {}).get("images", 0))
+
+
+def _imagej_pages(path: Path, tiff: Any) -> Pages:
+    """Past 4 GB, or cut short, an ImageJ stack describes only the first of its pages."""
+    page = tiff.pages.first
+    check_picture_size(path, page.size // page.samplesperpixel, 1)
+    if not page.is_contiguous:
+        raise ValueError("the pages are not plain")
+    for index in range(_imagej_count(tiff)):
+        tiff.filehandle.seek(page.dataoffsets[0] + index * page.nbytes)
+        raw = tiff.filehandle.read(page.nbytes)
+        yield _scaled(
+            np.frombuffer(raw, page.dtype.newbyteorder(tiff.byteorder)).reshape(page.shape)
+        )
 
 
 def _plain_page(page: Any) -> np.ndarray | None:

@@ -1,6 +1,7 @@
 """Where a table's header and data lie among its titles, units, comments and footers."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,7 +13,8 @@ from firmware_py.records.units import folded, looks_like_unit
 _SAMPLE_ROWS = 400
 _HEADER_ROWS = 4
 _VALUES = ("number", "clock")
-_SUMMARIES = ("total", "sum", "mean", "average", "avg", "min", "max", "std", "count", "end")
+_TOTALS = ("total", "sum", "mean", "average")
+_SUMMARIES = (*_TOTALS, "avg", "min", "max", "std", "count", "end")  # a folder may be named so
 
 
 @dataclass
@@ -32,6 +34,8 @@ def find_layout(rows: Iterator[Row]) -> Layout:
     if not usual:  # no value anywhere: a header, perhaps over text
         return Layout(plain[0][1] if plain else [], [], iter(plain[1:]))
     start = _first_data_row(plain, kinds, usual)
+    while start and _is_spoilt_data(plain[start - 1][1], plain[start][1], usual, start > 1):
+        start -= 1
     above = [cells for line, cells in head if line < plain[start][0]]
     data = _data_rows(itertools.chain(plain[start:], filled), plain[start][1], usual, above)
     width = sum(map(bool, plain[start][1]))
@@ -80,18 +84,32 @@ def _first_data_row(rows: list[Row], kinds: list[list[Kind]], usual: dict[int, K
             headers.append(rows[index][1])
         elif start is not None:
             count += 1
-        elif any(fits) and _begins_data(found, fits):
+        elif any(fits) and _begins_data(found, fits, rows[index][1][next(iter(usual))]):
             start, count = index, 1
     if start is None:
         return next(i for i, row in enumerate(kinds) if any(kind in _VALUES for kind in row))
     return start
 
 
-def _begins_data(found: list[str], fits: list[bool]) -> bool:
+def _begins_data(found: list[str], fits: list[bool], opening: str) -> bool:
+    """A setting such as "Rate,25" opens with a word. A row that opens with a spoilt value is data."""
     misfits = [
         not fit and kind not in ("blank", "missing") for kind, fit in zip(found, fits, strict=True)
     ]
-    return not misfits[0] and sum(misfits) <= len(found) / 2
+    spoilt = all(fits[1:]) and any(map(str.isdigit, opening))
+    return (spoilt or not misfits[0]) and sum(misfits) <= len(found) / 2
+
+
+def _is_spoilt_data(
+    cells: list[str], below: list[str], usual: dict[int, Kind], has_header: bool
+) -> bool:
+    """Whether a row without a good value is data all the same, as its file name shows."""
+    texts = [i for i, cell in enumerate(below) if cell and i not in usual]
+    if not texts or not all(i < len(cells) and cells[i] for i in texts):
+        return False
+    alike = all(re.sub(r"\d+", "0", cells[i]) == re.sub(r"\d+", "0", below[i]) for i in texts)
+    kinds = {kind_of(cells[i]) for i in usual if i < len(cells)}
+    return alike or (has_header and bool(kinds) and kinds <= {"blank", "missing"})
 
 
 def _spans(cells: list[str], usual: dict[int, Kind], width: int) -> bool:
@@ -136,5 +154,6 @@ def _data_rows(
         elif not _is_comment(cells) and tuple(cells) not in headers:
             worded = lead in usual and kind_of(opening) == "text"
             alone = len(usual) > 1 and not any(kind_of(cell) in _VALUES for cell in cells)
-            if not (worded and (alone or folded(opening).startswith(_SUMMARIES))):
+            is_note = worded and (alone or folded(opening).startswith(_SUMMARIES))
+            if not is_note and folded(opening) not in _TOTALS:
                 yield row

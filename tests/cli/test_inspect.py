@@ -1,0 +1,93 @@
+import json
+import re
+import tomllib
+
+import pytest
+from click.testing import CliRunner
+from PIL import Image
+
+import tlcrig
+from firmware_py.twin.recorder import record
+from tests import needs
+from tlcrig.cli import main
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, ["inspect", *map(str, arguments)], catch_exceptions=False)
+
+
+IMPINGEMENT = (2589, 10, 1, "B", 19.051689, 51.598846)
+REAL_LOGS = {  # rows and columns, then one column's place, name, first and last value
+    "impingement-rig/imp_20000_1.lvm": IMPINGEMENT,
+    "impingement-rig/imp_20000_1.xlsx": IMPINGEMENT,
+    "labview/long_single_header_multi_ch.lvm": (16384, 5, 3, "m_2", 0.24444, 0.263686),
+    "labview/multi_time_column.lvm": (3, 5, 3, "Acceleration", 0.532608, 0.467541),
+    "labview/no_decimal_separator.lvm": (4, 7, 5, "az", 0.021503, -0.009433),
+    "labview/short.lvm": (10, 4, 1, "Excitation (Trigger)", 0.914018, 0.680572),
+    "labview/short_new_line_end.lvm": (10, 4, 0, "X_Value", None, None),
+    "labview/with_comments.lvm": (9, 5, 1, "Pressão ABS. (MPa)", 1.833787, 1.717152),
+    "labview/with_empty_fields.lvm": (7, 9, 7, "Dev0/Ai0 1", -0.011923, -0.020074),
+}
+
+
+@pytest.mark.parametrize("name", REAL_LOGS)
+def test_real_logs(name):
+    rows, width, place, *column = REAL_LOGS[name]
+    found = json.loads(run(needs.shared(f"real/{name}"), "--json").stdout)
+    assert (found["rows"], len(found["columns"])) == (rows, width)
+    assert found["columns"][place] == dict(zip(("name", "first", "last"), column, strict=True))
+
+
+def test_the_start_of_the_real_test_is_found_within_two_rows_of_its_marker():
+    words = run(needs.shared("real/impingement-rig/imp_20000_1.lvm")).stdout
+    assert abs(int(re.search(r"log_start_s = (\d+) / rate_hz", words)[1]) - 161) <= 2
+
+
+def test_a_real_video_without_colour_play():
+    video = needs.shared("real/impingement-rig/almost_empty.avi")
+    found = json.loads(run(video, "--json").stdout)
+    assert (found["frames"], found["width"], found["height"], found["fps"]) == (3, 1280, 1024, 25)
+    assert found["saturated"] == pytest.approx(0.29, abs=0.02)
+    assert "No colour play" in run(video).stdout
+
+
+def test_from_two_bare_files_to_the_true_h(tmp_path):
+    truth = record("gas-step", tmp_path / "old", size=(32, 24), fps=10, start_lamp=True)
+    known = tomllib.loads((tmp_path / "old/experiment.toml").read_text("utf-8"))
+    files = [tmp_path / "old" / known["recording"][0][key] for key in ("frames", "log")]
+    done = run(*files, "--write", tmp_path, "--plot", tmp_path / "plot.png")
+    assert done.exit_code == 0
+    with Image.open(tmp_path / "plot.png") as plot:
+        assert plot.width == 1000
+    text = (tmp_path / "experiment.toml").read_text("utf-8")
+    for key, value in (known["wall"] | known["crystal"]).items():
+        text = re.sub(f"# {key} = .*", f"{key} = {value}", text)
+    (tmp_path / "experiment.toml").write_text(
+        f"{text}[image]\ncrop = {known['image']['crop']}", "utf-8"
+    )
+    assert truth.median_error(tlcrig.analyze(tmp_path)["h"]) < 0.015
+
+
+def test_a_foil_log_starts_a_foil_experiment_and_names_stay_text(tmp_path):
+    rows = "".join(f"{t},{900 * (t >= 4)},20\n" for t in range(30))
+    (tmp_path / "$a^$.csv").write_text('time,"q ""$x^$"" (W/m2)",air\n' + rows)
+    run(tmp_path / "$a^$.csv", "--write", tmp_path / "e.toml", "--plot", tmp_path / "p.png")
+    written = tomllib.loads((tmp_path / "e.toml").read_text("utf-8"))
+    assert written["method"] == "flux-step"
+    expected = {"log": "$a^$.csv", "time": "time", "log_start_s": 4, "flux": 'q "$x^$" (W/m2)'}
+    assert written["recording"] == [expected]
+
+
+def test_nothing_of_the_users_is_overwritten(tmp_path):
+    Image.new("RGB", (8, 8)).save(picture := tmp_path / "1.png")
+    earlier = picture.read_bytes()
+    for arguments in (picture, "--write"), (picture, "--plot"), (tmp_path, "--plot"):
+        assert run(*arguments, picture).exit_code == 2
+    assert picture.read_bytes() == earlier
+
+
+@pytest.mark.parametrize("content", [b"", b"only words\nand more\n", b"\0\0\0\x18ftypisom"])
+def test_other_files_get_one_message(tmp_path, content):
+    (tmp_path / "file").write_bytes(content)
+    done = run(tmp_path / "file")
+    assert (done.exit_code, done.stderr.count("\n")) == (2, 1)
