@@ -63,7 +63,7 @@ class Averager:
 
     def pixel_variances(self) -> list[float]:
         """The mean square, over the answers, of the noise and then of each shift."""
-        count = max(np.count_nonzero(self.answered), 1)
+        count = max(int(np.count_nonzero(self.answered)), 1)
         squares = [self._variance, *(np.square(shift) for shift in self._shifts)]
         return [float(square.sum()) / count for square in squares]
 

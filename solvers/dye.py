@@ -25,7 +25,7 @@ class Lines(NamedTuple):
     level: np.ndarray
     slope: np.ndarray
     centre: np.ndarray
-    count: np.ndarray
+    points: np.ndarray
     spread: np.ndarray  # Σ(s − centre)²
     kept: np.ndarray
 
@@ -34,7 +34,7 @@ class Lines(NamedTuple):
 
     def leverage(self, s: np.ndarray) -> np.ndarray:
         """The line's variance at s, over that of one point."""
-        return 1 / self.count + (s - self.centre) ** 2 / self.spread
+        return 1 / self.points + (s - self.centre) ** 2 / self.spread
 
 
 def _lines(s: np.ndarray, brightness: np.ndarray, kept: np.ndarray) -> Lines:
@@ -62,7 +62,7 @@ def robust_lines(s: np.ndarray, brightness: np.ndarray) -> Lines:
         off_the_rest = miss / freedom
         dropped = np.abs(off_the_rest) > _MOST_OFF * np.abs(brightness - off_the_rest)
         dropped &= (
-            kept & (np.arange(len(s)).reshape(s.shape) == worst) & (lines.count > LEAST_POINTS)
+            kept & (np.arange(len(s)).reshape(s.shape) == worst) & (lines.points > LEAST_POINTS)
         )
         if not dropped.any():
             return lines
@@ -126,10 +126,10 @@ def read_dye(
 ) -> DyeReading:
     """Temperatures by the mean of the calibrations' lines."""
     fits = [robust_lines(scale.straightened(c.temperature_c), c.brightness) for c in calibrations]
-    slope = np.mean([np.where(f.count >= LEAST_POINTS, f.slope, np.nan) for f in fits], axis=0)
+    slope = np.mean([np.where(f.points >= LEAST_POINTS, f.slope, np.nan) for f in fits], axis=0)
     s = (brightness - np.mean([fit.at(0.0) for fit in fits], axis=0)) / slope
     for stacks, fit in zip(calibrations, fits, strict=True):
-        of_a_point = np.where(fit.kept, stacks.variance, 0).sum(axis=0) / fit.count
+        of_a_point = np.where(fit.kept, stacks.variance, 0).sum(axis=0) / fit.points
         variance = variance + of_a_point * fit.leverage(s) / len(fits) ** 2
     temperature_c = scale.temperature_c(s)
     per_k = slope * scale.stretch(temperature_c)

@@ -21,7 +21,7 @@ def prepared(brightness: np.ndarray, mask: np.ndarray) -> np.ndarray:
 def deformed(
     pair: tuple[np.ndarray, np.ndarray], shift_px: np.ndarray, mask: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Both pictures moved half of `shift_px` (2, y, x) toward each other, and where both are seen."""
+    """Both pictures moved half of `shift_px` (2, y, x) toward each other; where both are seen."""
     pictures = np.zeros((2, *mask.shape), np.float32)
     seen = np.zeros(mask.shape, np.float32)
     in_parallel(

@@ -66,7 +66,7 @@ def outliers(vectors: np.ndarray, stride: int = 1) -> np.ndarray:
 
 
 def filled(vectors: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """Each invalid vector takes the nearest valid one, and is then relaxed toward its neighbours."""
+    """Each invalid vector takes the nearest valid one, and then relaxes toward its neighbours."""
     if valid.all():
         return vectors
     if not valid.any():

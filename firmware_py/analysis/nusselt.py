@@ -83,7 +83,7 @@ def add_dimensionless(
     numbers = flow_numbers(experiment, flow)
     re, pr = numbers.reynolds, numbers.prandtl
     flow_share = experiment.uncertainty.flow_pct / 100
-    entry = {
+    entry: dict[str, Any] = {
         "length_mm": flow.length_mm,
         "reynolds": re,
         "reynolds_u95": re and re * flow_share,

@@ -124,7 +124,7 @@ def _checks(plif: Plif, h: np.ndarray, profile: WallProfile, wall_seen_c: float)
             "wall-unread",
             f"Along {missing:.0%} of the wall the fluid next to it has no temperature, or its "
             "temperature does not run from wall_c toward bulk_c.",
-            "Check wall_row, fluid_side, wall_c and bulk_c, and calibrate up to the wall's temperature.",
+            "Check wall_row, fluid_side, wall_c and bulk_c, and calibrate up to wall_c.",
         )
     if abs(wall_seen_c - plif.wall_c) > _WALL_MISMATCH * abs(plif.wall_c - plif.bulk_c):
         yield Check(

@@ -21,6 +21,7 @@ from solvers.tracer_colour import tracer_colour
 
 _BATCH_PAIRS = 8  # held in memory and pooled
 _EVEN_GAP = 0.4  # a pair whose gap is further than this share from the usual spans a lost frame
+_LEAST_SHIFT_PX = 0.5
 _LEAST_LIGHT = 0.03
 _MOST_HUE_SD_DEG = 12.0
 _RULES = (
@@ -67,7 +68,7 @@ def reduce(job: Job) -> Result:
         calibration = colours.load_calibration(experiment, per_pixel=False, progress=job.progress)
         thermometer = colours.Thermometer(experiment, calibration, view)
         glow = Glow(np.zeros((*view.shape, 3)), np.zeros(view.shape, np.int32))
-        gap_s = experiment.piv.pair_gap_s or 1 / (source.rate_hz or 1)
+        gap_s = experiment.piv.pair_gap_s or experiment.piv.frame_step / (source.rate_hz or 1)
         pool, pairs = piv.Pool(), 0
         for batch in _batches(job, source, view, glow, gap_s):
             settings = experiment.piv.window_px, experiment.piv.first_window_px
@@ -97,7 +98,7 @@ def reduce(job: Job) -> Result:
             *view.checks,
             *thermometer.checks,
             *flag_checks(flags, _RULES, view.mm_per_pixel),
-            *_steadiness(speeds_px, shifts.scatter_px),
+            *_motion_checks(speeds_px, shifts.scatter_px),
         ],
         {
             "calibration": thermometer.summary,
@@ -135,11 +136,14 @@ def _batches(
     job: Job, source: FrameSource, view: View, glow: Glow, gap_s: float
 ) -> Iterator[list[piv.Pair]]:
     """Reads the pictures, adding each to `glow` on the way."""
+    step = job.experiment.piv.frame_step
     double = job.experiment.piv.pair_gap_s is not None
     batch: list[piv.Pair] = []
     before, before_s = None, math.nan
     for count, frame in enumerate(source.frames()):
         job.progress("Following the tracers", min(count / max(source.count, 1), 1.0))
+        if (count // 2 if double else count) % step:
+            continue
         rgb = view.apply(frame.pixels)
         brightness = (rgb[..., 0].astype(np.float32) + rgb[..., 1] + rgb[..., 2]) / 3
         glare = np.maximum(np.maximum(rgb[..., 0], rgb[..., 1]), rgb[..., 2]) >= hue.GLARE_LEVEL
@@ -214,11 +218,18 @@ def _velocity(
     }, flags
 
 
-def _steadiness(speeds_px: np.ndarray, scatter_px: float) -> Iterator[Check]:
+def _motion_checks(speeds_px: np.ndarray, scatter_px: float) -> Iterator[Check]:
     if scatter_px > max(0.15, 0.03 * float(np.sqrt(np.mean(speeds_px**2)))):
         yield Check(
             "unsteady-flow",
             f"The shift differs by about {scatter_px:.1g} pixels from pair to pair, so the flow "
             "or the frame rate is not steady. The maps are means over the recording.",
             "Wait until the flow has settled, or analyse a shorter stretch.",
+        )
+    if 0 < speeds_px.max() < _LEAST_SHIFT_PX:
+        yield Check(
+            "small-shifts",
+            f"No tracer moves more than {speeds_px.max():.1g} pixels within a pair, which is "
+            "little to measure.",
+            "Raise [piv] frame_step, or the gap, until the fastest move 5 to 10 pixels.",
         )

@@ -71,7 +71,7 @@ def _cells(values: np.ndarray) -> np.ndarray:
     decimals = _decimals(size) if values.dtype.kind == "f" else 0
     scaled = np.rint(np.minimum(size * 10.0**decimals, 1e18))
     largest = int(scaled.max())
-    rest = scaled.astype(np.uint32 if largest < 2**32 else np.uint64)
+    rest: np.ndarray = scaled.astype(np.uint32 if largest < 2**32 else np.uint64)
     planes = [np.full(values.shape, ord(","), np.uint8)]  # from the right
     for place in range(max(len(str(largest)), decimals + 1)):
         if place == decimals > 0:

@@ -25,6 +25,7 @@ def preload() -> None:
 def _load_libraries() -> None:
     with _importing:
         import firmware_py.records.report
+        import firmware_py.records.result_figure
         import firmware_py.records.result_netcdf  # noqa: F401
 
 

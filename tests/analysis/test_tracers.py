@@ -1,5 +1,7 @@
 from dataclasses import replace
+from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 from PIL import Image
@@ -76,6 +78,29 @@ def test_double_exposures_are_paired_two_by_two(analysed):
     )
     assert result.summary["piv"]["pairs"] == 2
     assert np.median(errors(result)["u"][INNER]) < 0.06
+
+
+def test_a_pair_across_a_lost_frame_is_skipped(analysed, tmp_path):
+    times = [0, 1, 2, 4, 5, 6]
+    with av.open(str(tmp_path / "flow.mkv"), "w") as video:
+        stream = video.add_stream("ffv1", rate=20)
+        stream.height, stream.width, stream.pix_fmt = *CELL.shape, "bgr0"
+        for time, pixels in zip(times, CELL.frames(times), strict=True):
+            frame = av.VideoFrame.from_ndarray(pixels, format="rgb24")
+            frame.pts, frame.time_base = time, Fraction(1, 20)
+            video.mux(stream.encode(frame))
+        video.mux(stream.encode())
+    result = analysed([], recording=[{"frames": "flow.mkv"}])
+    assert result.summary["piv"]["pairs"] == 4
+    assert np.median(errors(result)["u"][INNER]) < 0.06
+
+
+@pytest.mark.parametrize(("step", "doubts"), [(1, {"small-shifts"}), (4, set())])
+def test_a_slow_flow_is_read_across_several_frames(analysed, step, doubts):
+    slow = replace(CELL, speed=0.3, loss=0)
+    result = analysed(slow.frames(range(5)), piv={"frame_step": step})
+    assert np.median(errors(result, slow)["u"][INNER]) < 0.01
+    assert codes(result) == doubts
 
 
 def test_sparser_seeding_than_the_calibrations_reads_the_same_temperature(analysed):

@@ -12,14 +12,15 @@ import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from matplotlib import colormaps
 from PIL import Image
 
 from firmware_py.analysis.summary import complete
 from firmware_py.records import file_set
 from firmware_py.records.errors import InputError, TlcrigError
+from firmware_py.records.plotting import NO_ANSWER_RGB, coloured
 from firmware_py.records.result import Check, Variable
 from firmware_py.records.result_csv import averages_csv, map_csv
-from firmware_py.records.result_figure import NO_ANSWER_RGB
 from firmware_py.records.result_files import RESULT_FILES, read_result, rename_result, write_result
 from firmware_py.records.result_words import plus_minus
 from solvers.flags import Flag
@@ -140,7 +141,14 @@ def test_the_picture_shows_the_map_the_right_way_up(written):
     assert rows.max() < len(picture) / 2
     lowest, highest = picture[rows.max() + 200, columns[0] + np.array([10, 680])]
     assert lowest.tolist() == [68, 1, 84]  # the ends of viridis
-    assert highest.tolist() == [253, 231, 36]
+    assert highest.tolist() == [253, 231, 37]
+
+
+@pytest.mark.parametrize(("name", "scale"), [("h", "viridis"), ("h_u95", "magma")])
+def test_the_colours_are_matplotlibs(name, scale):
+    values = np.linspace(0, 1, 200)[None]
+    ours = np.asarray(coloured(values, name, 0, 1).convert("RGB"))
+    assert ours == pytest.approx(255 * colormaps[scale](values)[..., :3], abs=6)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +157,9 @@ def test_the_picture_shows_the_map_the_right_way_up(written):
 def test_odd_maps_are_written_too(h, tmp_path):
     write_result(completed(h, **JET), tmp_path)
     assert set(contents(tmp_path)) == set(RESULT_FILES)
-    np.testing.assert_array_equal(read_result(tmp_path)["h"], h)
+    back = read_result(tmp_path)
+    np.testing.assert_array_equal(back["h"], h)
+    assert back.name == ""
 
 
 def test_csv_has_coordinates_and_empty_cells():

@@ -79,5 +79,7 @@ class Piv(Table):
     """Side of the last pass's window. It should hold five particles or more."""
     first_window_px: Annotated[int, Field(ge=16, le=256)] = 64
     """Side of the first pass's window: four times the largest shift, or more."""
+    frame_step: Annotated[int, Field(ge=1)] = 1
+    """Use every n-th frame, for a flow so slow that it hardly moves from one to the next."""
     pair_gap_s: PositiveFloat | None = None
     """For double exposures: frames 1 and 2, 3 and 4 and so on are pairs, this far apart."""
