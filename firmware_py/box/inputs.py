@@ -26,7 +26,8 @@ BASELINE_FILE = "baseline.nc"
 
 def gather_inputs(experiment: Experiment, runs: RunStore, mask_png: bytes | None) -> dict[str, Any]:
     """Copy the inputs in beside the experiment. Returns its content, naming the copies."""
-    folder, changes = experiment.path.parent, {}
+    folder = experiment.path.parent
+    changes: dict[str, Any] = {}
     if mask_png:
         write_atomically(folder / MASK_FILE, mask_png)
         changes["image.mask"] = MASK_FILE

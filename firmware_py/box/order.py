@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from firmware_py.analysis.methods import METHODS
-from firmware_py.box.bench import SWEEP, Bench
+from firmware_py.box.bench import Bench
 from firmware_py.box.heating import programmes_for
 from firmware_py.box.presets import Preset
 from firmware_py.box.request import WHERE, RunRequest, changed, changed_experiment, removes_mask
 from firmware_py.box.settings import KEYS_OF, Settings
 from firmware_py.control.programmes import Programme, check_programme
 from firmware_py.records.errors import InputError
-from firmware_py.records.rig import Rig
+from firmware_py.records.rig import Rig, Role
 from firmware_py.records.toml_files import validated
 
 # The keys of a recording that say what was measured. The others say how it was stored.
@@ -56,7 +56,7 @@ class Order:
             keys["gas"] = placed if len(gas) > 1 else gas[0].name
             keys["lag_s"] = gas[0].lag_s or None
         steady = self.kind in ("steady", "staircase")
-        roles = {
+        roles: dict[Role, bool] = {
             "coolant": self.kind == "series",
             "ambient": steady,
             "bath": steady and not programme,
@@ -90,8 +90,8 @@ def order_from(request: RunRequest, preset: Preset, mask_png: bytes | None, benc
         }
     )
     row = METHODS.get(str(method))
-    kind = "sweep" if method == SWEEP or row is None else row.programme
-    programmes = programmes_for(kind, rig, row and row.heater, preset.programme)
+    kind = row.programme if row else "sweep"
+    programmes = programmes_for(kind, rig, row.heater if row else None, preset.programme)
     for programme in filter(None, programmes):
         check_programme(rig, programme)
     _check_sources(preset.recording, rig)

@@ -23,7 +23,7 @@ from firmware_py.twin.truth import truth_of
 _SWEEP_SCENE = "calibration-sweep"
 _LABS = {"lab-jet": jet_lab, "lab-ribs": rib_lab}  # their flow follows [flow] reynolds
 _LAB_REYNOLDS = (10_000, 60_000)
-_LAB_DURATION_S = 240.0  # enough for the slowest flow; the camera ends the others sooner
+_LAB_DURATION_S = 240.0  # for the slowest flow or weakest heat; the camera ends a test sooner
 
 
 class TwinBench:
@@ -105,13 +105,14 @@ class TwinBench:
 def _preset(name: str, scene: Scene) -> Preset:
     keys = experiment_keys(scene)
     del keys["name"]
+    is_lab = name.startswith("lab-")
     return Preset(
         name=name,
         title=scene.title,
         scene=name,
         builtin=True,
         experiment=keys,
-        programme=_settings(scene.but(duration_s=_LAB_DURATION_S) if name in _LABS else scene),
+        programme=_settings(scene.but(duration_s=_LAB_DURATION_S) if is_lab else scene),
         recording=scene.keys.get("recording", {}),
     )
 
