@@ -30,7 +30,12 @@ if TYPE_CHECKING:
     from firmware_py.analysis.watching import Sighting
 
 _NOT_INPUTS = (*RESULT_FILES, RECORD_FILE)
-_SEEN_LIVE = {"not-steady", "camera-unlocked", "lost-frames"}  # other warnings were forecasts
+_SEEN_LIVE = ("not-steady", "camera-unlocked", "lost-frames")
+
+
+def seen_live(warnings: list[dict[str, str]]) -> list[dict[str, str]]:
+    """Those of a run's warnings that bear on any result of it. The others were forecasts."""
+    return [warning for warning in warnings if warning["code"] in _SEEN_LIVE]
 
 
 def analyse_and_store(
@@ -41,10 +46,10 @@ def analyse_and_store(
 ) -> tuple[Result, dict[str, Any]]:
     """Returns the result, and what the run's record gains."""
     result = analyze_experiment(experiment, activity.progress, sightings)
-    codes = _SEEN_LIVE - {check.code for check in result.checks}
-    seen_live = [warning for warning in activity.warnings if warning["code"] in codes]
-    result.checks += [Check(**warning) for warning in seen_live]
-    result.summary["warnings"] += seen_live
+    found = {check.code for check in result.checks}
+    further = [warning for warning in seen_live(activity.warnings) if warning["code"] not in found]
+    result.checks += [Check(**warning) for warning in further]
+    result.summary["warnings"] += further
     name, main = next(iter(result.variables.items()))
     if sightings and not np.isfinite(main.values).any():
         raise InputError(

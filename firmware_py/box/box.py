@@ -160,7 +160,8 @@ class Box(Shelf):
             original, record = self.experiment(run_id), self.runs.get(run_id)
             changes = changes | ({"name": name} if name else {})
             experiment = analyses.stage_reanalysis(original, folder, self.runs, changes, mask_png)
-            kept = {key: record[key] for key in ("preset", "warnings", "settings")}
+            kept = {key: record[key] for key in ("preset", "settings")}
+            kept["warnings"] = analyses.seen_live(record["warnings"])
             return self._analyse(experiment, origin="analysis", parent=run_id, **kept)
 
     def import_run(self, upload: Path, name: str = "") -> dict[str, Any]:
@@ -210,15 +211,11 @@ class Box(Shelf):
         preset = self.presets.get(request.preset)
         return order_from(request, preset, self.presets.mask_png(preset.name), self.bench)
 
-    def _stage(self, order: Order, folder: Path) -> Experiment:
-        if lack := preflight.lack_of_space(order, folder):
-            raise InputError(f"{lack} Delete some runs, or lower duration_s.")
-        return preflight.stage_run(order, folder, self.bench, self.runs)
-
     def _check(self, order: Order, plan_cold: bool) -> list[dict[str, str]]:
         """The planner needs kernels, so it may have to wait while they compile."""
+        preflight.require_space(order, self.runs.root)
         with self.runs.scratch() as folder:
-            expected = self._stage(order, folder)
+            expected = preflight.stage_run(order, folder, self.bench, self.runs)
             plan = plan_cold or self.warmup.has_rehearsed(order.method)
             return self._warnings(order, expected) if plan else []
 
@@ -237,7 +234,8 @@ class Box(Shelf):
     def _start(self, order: Order, folder: Path) -> dict[str, Any]:
         if fault := self.guard.status.fault:
             raise Busy(f"The box has a fault. {fault} Then clear the fault.")
-        expected = self._stage(order, folder)
+        preflight.require_space(order, self.runs.root)
+        expected = preflight.stage_run(order, folder, self.bench, self.runs)
         warm = self.warmup.has_rehearsed(order.method)
         record = self._add_run(
             expected,

@@ -38,6 +38,7 @@ def wait_for_kernels(session: Session, warmup: Warmup) -> None:
     while not warmup.wait_for(rehearsals, 0.05):
         session.activity.show("settling", "Preparing the solvers")
         session.check()
+    warmup.wait_for_a_pause(3.0)
 
 
 def perform(session: Session) -> dict[str, Any]:

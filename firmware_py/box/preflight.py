@@ -104,7 +104,7 @@ def _require_keys(experiment: Experiment) -> None:
             raise experiment.error(f"[{table}]", f"missing. This method needs {method.needs}.")
 
 
-def needed_bytes(order: Order) -> float:
+def _needed_bytes(order: Order) -> float:
     """The most that the run can write."""
     settings, camera = order.settings, order.rig.camera
     heating_s = sum(stage.duration_s for stages in order.programmes for stage in stages)
@@ -118,8 +118,10 @@ def needed_bytes(order: Order) -> float:
     return camera.width * camera.height * per_pixel
 
 
-def lack_of_space(order: Order, folder: Path) -> str | None:
-    needed_mb, free_mb = needed_bytes(order) / 1e6, max(free_bytes(folder), 0) / 1e6
-    if needed_mb <= free_mb:
-        return None
-    return f"The run may need {needed_mb:,.0f} MB, and the disk has {free_mb:,.0f} MB to spare."
+def require_space(order: Order, folder: Path) -> None:
+    needed_mb, free_mb = _needed_bytes(order) / 1e6, max(free_bytes(folder), 0) / 1e6
+    if needed_mb > free_mb:
+        raise InputError(
+            f"The run may need {needed_mb:,.0f} MB, and the disk has {free_mb:,.0f} MB to spare. "
+            "Delete some runs, or lower duration_s."
+        )

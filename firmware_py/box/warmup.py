@@ -47,7 +47,7 @@ class Warmup:
         self._done = {name: threading.Event() for name in _REHEARSALS}
         self._wanted: dict[str, None] = {}  # an ordered set
         self._everything = self._closing = False
-        self._wake = threading.Event()
+        self._wake, self._rehearsing = threading.Event(), threading.Lock()
         self._thread = threading.Thread(target=self._work, name="warm-up", daemon=True)
         self._thread.start()
 
@@ -69,6 +69,11 @@ class Warmup:
         self._wake.set()
         return all(self._done[name].wait(timeout_s) for name in wanted)
 
+    def wait_for_a_pause(self, timeout_s: float) -> None:
+        """Let the rehearsal under way end, if it does so soon. It would compete with the frames."""
+        if self._rehearsing.acquire(timeout=timeout_s):
+            self._rehearsing.release()
+
     def close(self) -> None:
         self._closing = True
         self._wake.set()
@@ -83,7 +88,8 @@ class Warmup:
                 self._wake.clear()
                 continue
             try:
-                _rehearse(name, draw=not any(done.is_set() for done in self._done.values()))
+                with self._rehearsing:
+                    _rehearse(name, draw=not any(done.is_set() for done in self._done.values()))
             except Exception:
                 if not self._closing:
                     logger.exception("The rehearsal of %s failed; its first run may be slow", name)

@@ -100,7 +100,7 @@ class RunStore:
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         """An empty folder on the runs' disk, removed afterwards."""
-        folder = self.root / f"{_SCRATCH_PREFIX}{secrets.token_hex(6)}"
+        folder = self._scratch_path()
         folder.mkdir()
         try:
             yield folder
@@ -151,12 +151,18 @@ class RunStore:
                 self.end(record["id"], state="interrupted", reason=reason)
 
     def delete(self, run_id: str) -> None:
-        with self.scratch() as waste, self._writing:
+        """Writes nothing, so it works on a full disk."""
+        waste = self._scratch_path()
+        with self._writing:
             if self._record(run_id).state == "running":
                 raise Busy(f"Run {run_id} is still running. Stop it, or wait for its end.")
-            (self.root / run_id).rename(waste / run_id)
+            (self.root / run_id).rename(waste)
             sync_folder(self.root)
             del self._records[run_id]
+        shutil.rmtree(waste, ignore_errors=True)
+
+    def _scratch_path(self) -> Path:
+        return self.root / f"{_SCRATCH_PREFIX}{secrets.token_hex(6)}"
 
     def _record(self, run_id: str) -> RunRecord:
         if run_id in self._unreadable:

@@ -2,11 +2,13 @@
 
 import csv
 import math
+import sys
 
 import numpy as np
 import pytest
 
 from firmware_py.analysis.methods import METHODS
+from firmware_py.box.activity import disk_trouble
 from firmware_py.box.bench import RealBench
 from firmware_py.box.criteria import Passage, PictureDrift, drift_k_per_min
 from firmware_py.box.order import order_from
@@ -74,6 +76,16 @@ def test_a_video_keeps_pixels_and_times_and_a_cut_one_keeps_its_start(tmp_path):
         assert len(read) >= least
         np.testing.assert_array_equal(read[:least], pictures[:least])
         assert read_s[:least] == pytest.approx([as_stored(t) for t in times_s[:least]], abs=1e-6)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_full_disk_neither_blocks_nor_crashes_the_video(tmp_path):
+    (tmp_path / "frames.mkv").symlink_to("/dev/full")
+    writer = VideoWriter(tmp_path / "frames.mkv", (16, 16), 25, "compact")
+    for number in range(300):
+        writer.add(number / 25, np.full((16, 16, 3), number % 256, np.uint8))
+    writer.close()
+    assert "disk is full" in disk_trouble(writer.error)
 
 
 @pytest.mark.parametrize(("k_per_min", "low", "high"), [(0, 0, 0), (-0.5, 0.35, 0.5)])
