@@ -8,8 +8,8 @@ from scipy.sparse.linalg import splu
 
 from solvers.splines import spline_basis, spline_terms
 
-_MOST_CELLS = 3000
-_SMALLEST_CELL_PX = 2.0
+_MOST_CELLS = 5000
+_SMALLEST_CELL_PX = 1.25
 
 
 class Surface:

@@ -31,6 +31,13 @@ _RULES = (
         "No picture shows colour",
         "If that is bare wall, mask it. If not, take smaller steps of flux.",
     ),
+    Rule(
+        "contours-crowded",
+        Flag.NO_SOLUTION,
+        0.01,
+        "h changes too quickly from pixel to pixel to be mapped",
+        "Move the camera closer, or use steady-flux with a wide band.",
+    ),
 )
 
 

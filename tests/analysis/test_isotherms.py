@@ -15,6 +15,7 @@ FIELDS = {
         + 45 * np.exp(-((x - 0.75) ** 2 + (y - 0.6) ** 2) / 0.03)
     ),
     "plate": lambda x, y: 45 + 110 * np.exp(-2.5 * x) + 0 * y,
+    "steps": lambda x, y: 62 + 65 * (2 * x % 1) + 0 * y,
 }
 
 
@@ -46,3 +47,10 @@ def test_wide_gaps_are_filled_in_and_said_to_be(tmp_path):
     assert np.abs(result["h"] / truth.h - 1)[between].max() < 0.02
     assert np.mean(result.flags[between] == Flag.INTERPOLATED) > 0.5
     assert codes(result) == {"contours-far-apart", "beyond-contours"}
+
+
+def test_a_step_too_sharp_to_map_gets_no_answer(tmp_path):
+    result, truth = run(tmp_path, "steps", glare=False, bare_patch=False)
+    assert "contours-crowded" in codes(result)
+    assert np.isfinite(result["h"]).mean() > 0.5
+    assert np.nanpercentile(np.abs(result["h"] / truth.h - 1), 99) < 0.05
