@@ -22,9 +22,9 @@ export PYTHONDONTWRITEBYTECODE=1 NUMBA_CACHE_DIR=$work/kernels
 
 echo "== numpy $NUMPY on $(uname -m)"
 python3.11 -m venv "$work/venv"
-"$work/venv/bin/pip" install --quiet . "numpy==$NUMPY" hypothesis pytest pytest-timeout
+"$work/venv/bin/pip" install --quiet . "numpy==$NUMPY" CoolProp hypothesis pytest pytest-timeout
 "$work/venv/bin/pip" uninstall --quiet --yes tlcrig
-"$work/venv/bin/python" -m pytest "${TESTS[@]}"
+"$work/venv/bin/python" -m pytest "${TESTS[@]}" || failed=1
 
 echo "== numpy $NUMPY on an emulated Cortex-A72"
 # shellcheck disable=SC2016 # apt expands these, not the shell
@@ -39,4 +39,5 @@ mmdebstrap --quiet --variant=extract --arch=arm64 --include=python3,libstdc++6,l
   --platform manylinux2014_aarch64 --platform manylinux_2_28_aarch64 \
   --platform manylinux_2_27_aarch64 --platform manylinux_2_26_aarch64 -r "$work/versions.txt"
 PYTHONPATH=$root/opt/python qemu-aarch64-static -cpu cortex-a72 -L "$root" \
-  "$root/usr/bin/python3" -m pytest "${TESTS[@]}"
+  "$root/usr/bin/python3" -m pytest "${TESTS[@]}" || failed=1
+exit "${failed:-0}"
