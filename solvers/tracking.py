@@ -73,7 +73,9 @@ class Tracker:
         turn, side = _rotation(pose[2]), _BLOCK + 2 * (margin + _RIM)
         windows = np.empty((len(self._places), side, side), np.float32)
         centres = self._places @ turn.T + self._centre + pose[:2]
-        _sample(np.require(picture, requirements="CW"), centres, turn[0, 0], turn[1, 0], windows)
+        _sample(
+            np.require(picture, requirements=["C", "W"]), centres, turn[0, 0], turn[1, 0], windows
+        )
         return _fine_detail(windows)
 
     def _search(self, picture: np.ndarray, reach_px: int) -> _Match:

@@ -42,7 +42,7 @@ def warp_into(
 
     A pixel drawn in any real part from one at or above `saturated` is itself saturated.
     """
-    source = np.require(picture, requirements="CW").reshape(*picture.shape[:2], -1)
+    source = np.require(picture, requirements=["C", "W"]).reshape(*picture.shape[:2], -1)
     arguments = (source, to_picture, float(saturated), out.reshape(*out.shape[:2], -1))
     if out.size < _PIXELS_PER_THREAD:
         _warp_rows(0, len(out), *arguments)

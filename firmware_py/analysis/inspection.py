@@ -41,7 +41,7 @@ class LogFindings:
 
     @property
     def drive(self) -> Channel | None:
-        """The channel that changes first; of those that change together, the one that goes furthest."""
+        """Of the channels that change first, the one that goes furthest."""
         moving = [c for c in self.channels if c.change_row is not None]
         if not moving:
             return None
@@ -108,12 +108,12 @@ def _inspect_log(path: Path) -> LogFindings:
 def _channel(table: DataTable, column: Column, is_clock: bool) -> Channel:
     values = table.values(column, strict=False)
     known = values[~np.isnan(values)]
-    ends = (float(known[0]), float(known[-1])) if known.size else (None, None)
+    first, last = (float(known[0]), float(known[-1])) if known.size else (None, None)
     readings = without_codes(values)
     rows = np.flatnonzero(~np.isnan(readings))
     at = None if is_clock else first_change(readings[rows])
     change = 0.0 if at is None else float(np.ptp(np.percentile(readings[rows], [0.5, 99.5])))
-    return Channel(column, values, *ends, None if at is None else int(rows[at]), change)
+    return Channel(column, values, first, last, None if at is None else int(rows[at]), change)
 
 
 def _inspect_frames(source: FrameSource) -> FrameFindings:
@@ -164,7 +164,7 @@ def _find_colour_play(found: FrameFindings) -> None:
     peaked = green.max(axis=0) - np.maximum(green[0], green[-1]) > _PLAY_RISE
     if found.lamp_s is not None:
         peaked &= (
-            green[min(np.searchsorted(found.time_s, found.lamp_s) + 1, len(green) - 1)]
+            green[min(int(np.searchsorted(found.time_s, found.lamp_s)) + 1, len(green) - 1)]
             < green[0] + _PLAY_RISE
         )
     if peaked.any():

@@ -31,7 +31,8 @@ def plot_png(findings: list[LogFindings | FrameFindings]) -> bytes:
                 _plot_log(list(axes.ravel()), found)
             else:
                 part.suptitle(shortened(found.source.path.name))
-                _plot_frames(*part.subplots(1, 2), found)
+                picture, history = part.subplots(1, 2)
+                _plot_frames(picture, history, found)
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=100)
     return png.getvalue()

@@ -104,7 +104,7 @@ def _notes(checks: list[Check]) -> list[str]:
 def starter(target: Path, frames: FrameFindings | None, log: LogFindings | None) -> str:
     """An experiment.toml with what the files show. What they cannot show is left as a comment."""
     lines = [
-        "# A start, from `tlcrig inspect`. Fill in each line marked FILL IN and remove its first #.",
+        "# A start, from `tlcrig inspect`. Complete each FILL IN line and remove its first #.",
         "# Check the rest, then run `tlcrig analyze` on this file.",
         "",
         f"# The methods: {', '.join(METHODS)}",

@@ -96,8 +96,8 @@ class View:
             if not self._is_lit(self._light):
                 raise self._experiment.error(
                     "[image] reference_patch",
-                    f"this box is too dark or saturated in the first frame (green {self._light[1]:.0f}"
-                    " of 255). Draw it on something matt and grey, lit like the wall.",
+                    "this box is too dark or saturated in the first frame. "
+                    "Draw it on something matt and grey, lit like the wall.",
                 )
 
     def _reference(self, first: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ Kind = Literal["blank", "missing", "number", "clock", "text"]
 Mark = Literal[".", ","]
 
 _NUMBER = re.compile(
-    r"([-+]?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[eE][-+]?\d{1,4})?) ?([^\d-].{0,9})?"
+    r"((?:[-+] *)?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[eE][-+]?\d{1,4})?) ?([^-\d(\[<].{0,9})?"
 )
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 _MISSING = re.compile(
@@ -89,8 +89,12 @@ def _finite(values: list[float] | np.ndarray) -> np.ndarray:
 
 
 def _digits(cell: str) -> str | None:
-    found = _NUMBER.fullmatch(cell.translate(_PLAIN_SIGNS).removeprefix("'"))
-    return found[1].strip() if found and (not found[2] or unit_of(found[2])) else None
+    found = _NUMBER.fullmatch(cell.translate(_PLAIN_SIGNS).removeprefix("'").split(" #")[0])
+    return (
+        re.sub(r"^([-+]) +", r"\1", found[1].strip())
+        if found and (not found[2] or unit_of(found[2]))
+        else None
+    )
 
 
 def _value(digits: str, mark: str) -> float:

@@ -77,6 +77,7 @@ def _code_page_of(sample: bytes) -> str:
 
 def _looks_western(text: str) -> bool:
     """Whether all that is not ASCII is a common sign, or an accent inside a Latin word."""
+    text = re.sub(r"¡(?=[CF]\b)", "°", text)  # an old Mac's degree sign
     for word in re.findall(r"[A-Za-z\x80-\U0010ffff]+", text):
         odd = [c for c in word if not c.isascii() and c not in _WESTERN_SIGNS]
         plain = sum(c.isascii() for c in word)

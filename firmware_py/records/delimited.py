@@ -76,6 +76,8 @@ def _split(line: str, delimiter: str) -> list[str]:
         # A unit in brackets belongs to the name before it.
         cells = re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]{0,20}[)\]]| [AP]M\b)?', line)
         return [cell.strip('"') for cell in cells]
+    if line.count('"') == 2 and line[0] == line[-1] == '"':
+        line = line[1:-1]  # a spreadsheet took the whole line for one cell, and saved it so
     if '"' in line:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
@@ -113,4 +115,4 @@ def _share_of_values(line: str, delimiter: str) -> float:
 
 def _one_column_of_decimal_commas(lines: list[str]) -> bool:
     named = bool(lines) and "," not in lines[0]
-    return named and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in lines[1:])
+    return named and all(re.fullmatch(r'[\s"]*-?\d+(,\d+)?[\s"]*', line) for line in lines[1:])

@@ -34,7 +34,7 @@ class FrameSource(ABC):
     count: int  # an estimate, for progress bars
     rate_hz: float | None
     description: str
-    checks: list[Check]  # complete once the frames have been read
+    checks: list[Check]  # about the frames that the latest reading reached
 
     @property
     def has_times(self) -> bool:

@@ -18,7 +18,7 @@ def usual_step(times: np.ndarray) -> float | None:
 
 
 def lost_frames(name: str, times_s: np.ndarray) -> list[Check]:
-    """A gap stands out from the intervals on both its sides; jitter or a change of rate does not."""
+    """A gap stands out from the intervals on both sides; jitter or a change of rate does not."""
     steps_s = np.diff(times_s)
     if steps_s.size < 4 or steps_s.max() < 1.7 * steps_s.min():
         return []
@@ -39,7 +39,7 @@ def lost_frames(name: str, times_s: np.ndarray) -> list[Check]:
         Check(
             "lost-frames",
             f"{name} lacks {lost} of {lost + times_s.size} frames. The longest gap is "
-            f"{steps_s[worst]:.2f} s, at {times_s[worst]:.1f} s. Each frame was used at its own time.",
+            f"{steps_s[worst]:.2f} s, at {times_s[worst]:.1f} s. Each frame kept its own time.",
             "If the gaps are long, record at a smaller size or rate, or to a faster disk.",
         )
     ]

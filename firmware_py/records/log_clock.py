@@ -75,8 +75,8 @@ def _counted(table: DataTable, column: Column, keys: LogKeys) -> np.ndarray:
         scale = unit.scale
     elif known[0] > 1000 * _CALENDAR_S:  # since 1970, in ms, µs or ns
         scale = 1000.0 ** -np.floor(np.log10(known[0] / _CALENDAR_S) / 3)
-    elif 30_000 < known[0] < 80_000 and 0 < known[-1] - known[0] < 0.5:  # a spreadsheet's days
-        scale = 86_400
+    elif _counts_days(known[0], known[-1] - known[0]):
+        return (values - known[0]) * 86_400
     elif step >= 10 and known.size >= _ROWS_OF_A_LOGGER:
         raise table.error(
             1,
@@ -88,6 +88,11 @@ def _counted(table: DataTable, column: Column, keys: LogKeys) -> np.ndarray:
         scale = 1
     is_date = known[0] * scale > _CALENDAR_S and keys.log_start_s < _CALENDAR_S
     return (values - known[0] * is_date) * scale
+
+
+def _counts_days(first: float, span: float) -> bool:
+    """A spreadsheet's date, or its time of day. As seconds, the log would be over in a blink."""
+    return (30_000 < first < 80_000 and 0 < span < 0.5) or 0 < 10 * span < first < 1
 
 
 def _spread(table: DataTable, time_s: np.ndarray, checks: list[Check]) -> np.ndarray:

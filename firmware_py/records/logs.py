@@ -134,7 +134,7 @@ class Log:
             raise self._error(
                 "decimal",
                 f'in column {shortened(column.name)} of {self.path}, "{doubtful[0]}" may hold a '
-                'decimal comma or thousands. Set decimal = "," for the first, or "." for the second.',
+                'decimal comma or thousands. Set decimal = "," for the first, or "." if not.',
             )
 
     def _time_s(self, beside: Column, has_value: np.ndarray) -> np.ndarray:
@@ -193,7 +193,7 @@ class Log:
                 row,
                 column.name,
                 f"there is a gap of {length_s:.3g} s without a reading, too long to bridge. Cut "
-                "the log here if the test was over, or raise max_gap_s if nothing changed meanwhile.",
+                "the log here if the test was over, or raise max_gap_s if nothing changed in it.",
             )
         if gaps:
             worst = max(gaps, key=lambda gap: gap.length_s)
@@ -229,8 +229,8 @@ def steady_value(
     if not isinstance(source, str | list):
         return source
     log = read_log(experiment, recording)
-    names = [source] if isinstance(source, str) else [getattr(p, "column", p) for p in source]
+    names = [source] if isinstance(source, str) else [probe.column for probe in source]
     means = [log.mean(n, key, "plain" if key in _PLAIN_KEYS else "temperature") for n in names]
     if checks is not None:
         checks += log.checks
-    return float(np.mean(means)) if means else None
+    return float(np.mean(means))

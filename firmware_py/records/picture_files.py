@@ -154,7 +154,7 @@ def _imagej_pages(path: Path, tiff: Any) -> Pages:
 
 
 def _plain_page(page: Any) -> np.ndarray | None:
-    """None for palettes, and for LZW and JPEG, which tifffile decodes only with a further package."""
+    """None for palettes, and for LZW and JPEG, for which tifffile needs a further package."""
     if page.photometric not in (_MIN_IS_BLACK, _RGB):
         return None
     try:

@@ -62,7 +62,7 @@ class Pictures(FrameSource):
             else:
                 pixels = page if green_only else np.dstack([page] * 3)
             time_s = (place - places[0]) / (self.rate_hz or np.nan)
-            yield Frame(time_s, np.require(pixels, requirements="CW"))
+            yield Frame(time_s, np.require(pixels, requirements=["C", "W"]))
         if not places:
             raise InputError(f"{self.path}: no picture can be read any more. Copy it again.")
         self.checks = [*self._known_checks]
@@ -133,7 +133,7 @@ def _sequence_in(folder: Path) -> tuple[list[Path], list[Check]]:
     checks = [
         Check(
             "stray-pictures",
-            f"In {folder.name}, left out as not named like the other pictures: {_listed(doubtful)}.",
+            f"In {folder.name}, left out as not named like the others: {_listed(doubtful)}.",
             "Keep one series of pictures in each folder.",
         )
     ]

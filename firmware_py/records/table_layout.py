@@ -8,21 +8,22 @@ from dataclasses import dataclass, field
 
 from firmware_py.records.cells import Kind, kind_of
 from firmware_py.records.delimited import COMMENT_MARKS, Row
-from firmware_py.records.units import folded, looks_like_unit
+from firmware_py.records.units import folded, is_plainly_unit, looks_like_unit
+
+Cells = list[str]
 
 _SAMPLE_ROWS = 400
 _HEADER_ROWS = 4
 _VALUES = ("number", "clock")
 _TOTALS = ("total", "sum", "mean", "average")
-_SUMMARIES = (*_TOTALS, "avg", "min", "max", "std", "count", "end")  # a folder may be named so
 
 
 @dataclass
 class Layout:
-    names: list[str]  # empty without a header
-    units: list[str]
+    names: Cells  # empty without a header
+    units: Cells
     rows: Iterator[Row]  # the data
-    other_names: list[list[str]] = field(default_factory=list)  # further rows of the header
+    other_names: list[Cells] = field(default_factory=list)  # further rows of the header
 
 
 def find_layout(rows: Iterator[Row]) -> Layout:
@@ -38,22 +39,18 @@ def find_layout(rows: Iterator[Row]) -> Layout:
         start -= 1
     above = [cells for line, cells in head if line < plain[start][0]]
     data = _data_rows(itertools.chain(plain[start:], filled), plain[start][1], usual, above)
-    width = sum(map(bool, plain[start][1]))
-    wide = [cells for cells in above if not _is_comment(cells) and _spans(cells, usual, width)]
-    # A header may be written as a comment; a comment may also merely hold commas.
-    commented = [_uncommented(cells) for cells in above[-2:] if _is_comment(cells)]
-    fitting = [cells for cells in commented if sum(map(bool, cells)) == width]
-    return _with_header((wide or fitting)[-_HEADER_ROWS:], data)
+    names, units, others = _header(above, usual, width=sum(map(bool, plain[start][1])))
+    return Layout(names, units, data, others)
 
 
-def _is_comment(cells: list[str]) -> bool:
+def _is_comment(cells: Cells) -> bool:
     first = cells[0] if cells else ""
     if not first.startswith(COMMENT_MARKS):
         return False
     return len(first) == 1 or kind_of(first) != "missing"  # as Excel's #N/A is
 
 
-def _uncommented(cells: list[str]) -> list[str]:
+def _uncommented(cells: Cells) -> Cells:
     first = cells[0].lstrip("#/% ")
     return [first, *cells[1:]] if first else cells[1:]
 
@@ -83,7 +80,7 @@ def _first_data_row(rows: list[Row], kinds: list[list[Kind]], usual: dict[int, K
                 start, count = None, 0
             headers.append(rows[index][1])
         elif start is not None:
-            count += 1
+            count += fits[0]
         elif any(fits) and _begins_data(found, fits, rows[index][1][next(iter(usual))]):
             start, count = index, 1
     if start is None:
@@ -91,8 +88,8 @@ def _first_data_row(rows: list[Row], kinds: list[list[Kind]], usual: dict[int, K
     return start
 
 
-def _begins_data(found: list[str], fits: list[bool], opening: str) -> bool:
-    """A setting such as "Rate,25" opens with a word. A row that opens with a spoilt value is data."""
+def _begins_data(found: list[Kind], fits: list[bool], opening: str) -> bool:
+    """A setting such as "Rate,25" opens with a word. One that opens with a spoilt value is data."""
     misfits = [
         not fit and kind not in ("blank", "missing") for kind, fit in zip(found, fits, strict=True)
     ]
@@ -100,9 +97,7 @@ def _begins_data(found: list[str], fits: list[bool], opening: str) -> bool:
     return (spoilt or not misfits[0]) and sum(misfits) <= len(found) / 2
 
 
-def _is_spoilt_data(
-    cells: list[str], below: list[str], usual: dict[int, Kind], has_header: bool
-) -> bool:
+def _is_spoilt_data(cells: Cells, below: Cells, usual: dict[int, Kind], has_header: bool) -> bool:
     """Whether a row without a good value is data all the same, as its file name shows."""
     texts = [i for i, cell in enumerate(below) if cell and i not in usual]
     if not texts or not all(i < len(cells) and cells[i] for i in texts):
@@ -112,7 +107,7 @@ def _is_spoilt_data(
     return alike or (has_header and bool(kinds) and kinds <= {"blank", "missing"})
 
 
-def _spans(cells: list[str], usual: dict[int, Kind], width: int) -> bool:
+def _spans(cells: Cells, usual: dict[int, Kind], width: int) -> bool:
     """Whether a row is wide enough to be part of the header, where a title fills one cell."""
     over_values = sum(bool(cells[i]) for i in usual if i < len(cells))
     count = sum(map(bool, cells))
@@ -121,39 +116,53 @@ def _spans(cells: list[str], usual: dict[int, Kind], width: int) -> bool:
     return over_values >= min(len(usual) / 2, 2)
 
 
-def _with_header(rows: list[list[str]], data: Iterator[Row]) -> Layout:
-    def is_units(cells: list[str]) -> bool:
-        filled = [cell for cell in cells if cell]
-        return sum(map(looks_like_unit, filled)) >= len(filled) / 2
+def _header(
+    above: list[Cells], usual: dict[int, Kind], width: int
+) -> tuple[Cells, Cells, list[Cells]]:
+    """The names, the units and any further rows of names, among the rows above the data."""
 
-    def is_names(cells: list[str]) -> bool:
-        filled = [cell for cell in cells if cell]
-        return not is_units(cells) and len(set(filled)) > len(filled) / 2
+    def filled(cells: Cells) -> Cells:
+        return [cell for cell in cells if cell]
 
+    def is_units(cells: Cells) -> bool:
+        units = [cell for cell in filled(cells) if looks_like_unit(cell)]
+        return len(units) >= len(filled(cells)) / 2 or any(map(is_plainly_unit, units))
+
+    def is_names(cells: Cells) -> bool:
+        return not is_units(cells) and len(set(filled(cells))) > len(filled(cells)) / 2
+
+    # "#" may head a column of row numbers.
+    plain = [c for c in above if not _is_comment(c) or (c[0] == "#" and len(filled(c)) == width)]
+    bare = [cells if cells in plain else _uncommented(cells) for cells in above[-8:]]
+    wide = [cells for cells in plain if _spans(cells, usual, width)][-_HEADER_ROWS:]
+    # A header may be written as a comment; a comment may also merely hold commas.
+    rows = wide or [cells for cells in bare[-2:] if len(filled(cells)) == width]
     if not rows:
-        return Layout([], [], data)
-    # The fullest row; of equals, the nearest to the data. Settings above a header fill two cells.
+        return [], [], []
     named = [cells for cells in rows if is_names(cells)] or rows[:1]
-    names = max(reversed(named), key=lambda cells: sum(kind_of(c) == "text" for c in cells))
-    below = rows[max(i for i, cells in enumerate(rows) if cells is names) + 1 :]
-    units = next((cells for cells in below if is_units(cells)), [])
-    return Layout(names, units, data, [cells for cells in rows if cells not in (names, units)])
+    names = max(reversed(named), key=lambda cells: min(len(filled(cells)), width))
+    below = itertools.takewhile(lambda cells: cells != names, reversed(bare))
+    units = next((cells for cells in below if filled(cells) and is_units(cells)), [])
+    return names, units, [cells for cells in rows if cells not in (names, units)]
 
 
 def _data_rows(
-    rows: Iterator[Row], first: list[str], usual: dict[int, Kind], above: list[list[str]]
+    rows: Iterator[Row], first: Cells, usual: dict[int, Kind], above: list[Cells]
 ) -> Iterator[Row]:
-    """Without comments, repeated headers, and notes or totals where the first value should be."""
+    """Without comments, repeated headers, notes, totals and a footer."""
     lead = next(i for i, cell in enumerate(first) if cell or i in usual)
     headers = {tuple(cells) for cells in above}
+    worded: list[Row] = []  # a footer, unless more data follows
     for row in rows:
         cells = row[1]
         opening = cells[lead] if lead < len(cells) else ""
-        if opening[:1].isdigit() and (lead == 0 or not cells[0]):
-            yield row
-        elif not _is_comment(cells) and tuple(cells) not in headers:
-            worded = lead in usual and kind_of(opening) == "text"
-            alone = len(usual) > 1 and not any(kind_of(cell) in _VALUES for cell in cells)
-            is_note = worded and (alone or folded(opening).startswith(_SUMMARIES))
-            if not is_note and folded(opening) not in _TOTALS:
-                yield row
+        if not (opening[:1].isdigit() and (lead == 0 or not cells[0])):
+            if _is_comment(cells) or tuple(cells) in headers or folded(opening) in _TOTALS:
+                continue
+            if lead in usual and kind_of(opening) == "text" and len(worded) < _SAMPLE_ROWS:
+                if len(usual) == 1 or any(kind_of(cell) in _VALUES for cell in cells):
+                    worded.append(row)
+                continue
+        yield from worded
+        worded.clear()
+        yield row

@@ -70,14 +70,25 @@ def _table(path: Path, rows: Iterator[Row], delimiter: str) -> DataTable:
     sample = list(itertools.islice(layout.rows, 200))
     if not sample:
         raise InputError(f"{path}: there are no rows of data. Export the table again.")
-    if delimiter == SPACE and len(layout.names) != len(sample[0][1]):
-        layout.names = layout.units = []  # names that hold spaces cannot be told apart
+    if delimiter == SPACE:
+        _fit_names(layout, sample[0][1])
     rows = itertools.chain(sample, layout.rows)
     if delimiter == "," and layout.names and not segments:
         rows = _within_header(path, rows, len(layout.names))
     columns, lines = _columns(path, rows, layout)
     mark = decimal_mark(cell for _, cells in sample for cell in cells)
-    return DataTable(path, columns, lines, mark, delimiter == ";" or bool(segments), segments)
+    # No log has several columns that start above a thousand.
+    all_commas = sum("," in cell and kind_of(cell) == "number" for cell in sample[0][1]) > 1
+    never_grouped = delimiter == ";" or bool(segments) or all_commas
+    return DataTable(path, columns, lines, mark, never_grouped, segments)
+
+
+def _fit_names(layout: Layout, cells: list[str]) -> None:
+    """Between spaces, one name may head a date and a time, and two words look like two names."""
+    if len(layout.names) == len(cells) - 1 and [*map(kind_of, cells[:2])] == ["clock", "clock"]:
+        layout.names, layout.units = ["", *layout.names], ["", *layout.units]
+    elif len(layout.names) != len(cells):
+        layout.names, layout.units = [], []
 
 
 def _bounded(path: Path, rows: Iterator[Row]) -> Iterator[Row]:

@@ -66,6 +66,11 @@ def looks_like_unit(text: str) -> bool:
     return unit_of(text) is not None or text.strip().startswith(("(", "["))
 
 
+def is_plainly_unit(text: str) -> bool:
+    """Such as "°C" or "[s]", where "C" and "s" might be names."""
+    return unit_of(text) is not None and folded(text).startswith(("°", "deg", "(", "["))
+
+
 def label_of(header: str) -> Label:
     text = folded(header)[:200]
     if bracketed := _IN_BRACKETS.fullmatch(text):

@@ -88,6 +88,19 @@ class Video(FrameSource):
 
     def decode(self, green_only: bool) -> Frames:
         damage, times_s = _Damage(), array("d")
+        try:
+            with closing(self._pictures(green_only, damage)) as frames:
+                for frame in frames:
+                    times_s.append(frame.time_s)
+                    check_frame_count(self.path, len(times_s))
+                    yield frame
+            if not times_s:
+                raise self._no_frames()
+            damage.cut_short |= self._ends_early(np.array(times_s[-10:]) / self._stretch)
+        finally:  # a reader that stops early is told about the part that it read
+            self.checks = [*self._known_checks, *self._findings(np.array(times_s), damage)]
+
+    def _pictures(self, green_only: bool, damage: _Damage) -> Frames:
         form, previous = None, None
         with self._opened() as stream:
             stream.thread_type = "AUTO"
@@ -104,12 +117,7 @@ class Video(FrameSource):
                         f"{self.path}, at {time_s:.1f} s: the picture changes size. "
                         "Cut out the part that shows the test."
                     )
-                times_s.append(time_s)
-                check_frame_count(self.path, len(times_s))
                 yield Frame(time_s, pixels)
-        if not times_s:
-            raise self._no_frames()
-        self.checks = [*self._known_checks, *self._findings(np.array(times_s), damage)]
 
     def _timed(
         self, stream: av.VideoStream, damage: _Damage
@@ -132,15 +140,17 @@ class Video(FrameSource):
             last_s = time_s
             yield time_s * self._stretch, frame
 
+    def _ends_early(self, last_times_s: np.ndarray) -> bool:
+        if self._format in _UNTIMED_FORMATS:
+            return False
+        slack_s = 3 * np.diff(last_times_s).max(initial=self._step_s)
+        return self._stated_s is None or self._stated_s > last_times_s[-1] + self._step_s + slack_s
+
     def _findings(self, times_s: np.ndarray, damage: _Damage) -> Iterator[Check]:
         name = self.path.name
-        if self._format in _UNTIMED_FORMATS:
-            self._stated_s = 0.0
-        else:
+        if self._format not in _UNTIMED_FORMATS:
             yield from lost_frames(name, times_s)
-        held_s = times_s[-1] / self._stretch + self._step_s
-        slack_s = 3 * np.diff(times_s[-10:] / self._stretch).max(initial=self._step_s)
-        if damage.cut_short or self._stated_s is None or self._stated_s > held_s + slack_s:
+        if damage.cut_short:
             yield Check(
                 "truncated-video",
                 f"{name} is truncated, or was never closed. The {times_s.size} frames that it "

@@ -6,6 +6,7 @@ full conversion, and the result is rounded where FFmpeg's fast path reads a leve
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import av
 import numpy as np
@@ -35,7 +36,8 @@ def converter(like: av.VideoFrame, green_only: bool) -> Converter:
     shifts = _CHROMA_SHIFTS[planar[2]]
 
     def convert(frame: av.VideoFrame) -> np.ndarray:
-        y, u, v = (np.frombuffer(p, stored).reshape(p.height, -1) for p in frame.planes[:3])
+        planes: Any = frame.planes[:3]
+        y, u, v = (np.frombuffer(plane, stored).reshape(plane.height, -1) for plane in planes)
         out = np.empty((frame.height, frame.width, *channels), shown)
         fill(y, u, v, *shifts, matrix, out)
         return out
@@ -54,7 +56,7 @@ def _by_ffmpeg(like: av.VideoFrame, green_only: bool) -> Converter:
         else:
             rgb = reformatter.reformat(frame, format="rgb48le" if deep else "rgb24").to_ndarray()
             pixels = rgb[..., 1] if green_only else rgb
-        return pixels / np.float32(257) if deep else pixels.copy()
+        return np.divide(pixels, 257, dtype=np.float32) if deep else pixels.copy()
 
     return convert
 
@@ -77,7 +79,7 @@ def _matrix(colour_space: int, full_range: bool, bits: int) -> np.ndarray:
 def _spread_chroma(
     u: np.ndarray, v: np.ndarray, shift: int, gains: np.ndarray, out: np.ndarray
 ) -> None:
-    """One channel's share of a row of chroma, for each pixel of the row. `out` has room to spare."""
+    """What a row of chroma adds to one channel, at each pixel. `out` has a place to spare."""
     from_u, from_v, constant = gains[1], gains[2], gains[3]
     if shift == 1:  # the usual case, in a form that vectorises
         for i in range(min(u.size, out.size // 2)):

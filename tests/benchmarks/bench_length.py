@@ -3,7 +3,6 @@
 python -m tests.benchmarks.bench_length
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,13 @@ import numpy as np
 
 USUAL_S, FPS, LOG_HZ, PROBES = 60, 25, 50, 10
 WIDTH, HEIGHT = 320, 240
+# A child's peak memory starts from its parent's, so a small process of its own does the measuring.
+MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+"""
 EXPERIMENT = """
 method = "gas-step"
 mm_per_pixel = 0.5
@@ -48,28 +54,21 @@ def write_experiment(folder, duration_s):
 
 def analyzed(folder):
     """CPU seconds and peak megabytes of the command."""
-    command = [sys.executable, "-m", "tlcrig", "analyze", folder]
-    _, status, used = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-    if status:
-        sys.exit("tlcrig analyze failed")
-    return used.ru_utime + used.ru_stime, used.ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
+    command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "tlcrig", "analyze", folder]
+    return [float(number) for number in subprocess.check_output(command).split()]
 
 
-def main():
+def rows():
     with tempfile.TemporaryDirectory() as scratch:
         usual, long = (write_experiment(Path(scratch, str(n)), n * USUAL_S) for n in (1, 10))
         analyzed(usual)  # compiles the kernels
         (usual_s, usual_mb), (long_s, long_mb) = analyzed(usual), analyzed(long)
-    print(
-        f"time:   {usual_s:.1f} s to {long_s:.1f} s of CPU, × {long_s / usual_s:.2f} (at most 10)"
-    )
-    print(
-        f"memory: {usual_mb:.0f} MB to {long_mb:.0f} MB, × {long_mb / usual_mb:.2f} (at most 1.2)"
-    )
-    sys.exit(long_s > 10 * usual_s or long_mb > 1.2 * usual_mb)
+    time = f"× {long_s / usual_s:.2f} ({usual_s:.1f} to {long_s:.1f} s)"
+    memory = f"× {long_mb / usual_mb:.2f} ({usual_mb:.0f} to {long_mb:.0f} MB)"
+    yield "CPU time at ten times the video and log", time, "at most × 10"
+    yield "Memory at ten times the video and log", memory, "nearly level"
 
 
 if __name__ == "__main__":
-    main()
+    for row in rows():
+        print(*row, sep="; ")

@@ -95,6 +95,7 @@ def test_a_workbooks_own_times(tmp_path, cell):
         ("timestamp", TIME_S + 1.7e9, {"log_start_s": 1.7e9 + 2}),
         ("timestamp", TIME_S * 1000 + 1.7e12, {}),
         ("time", TIME_S / 86400 + 45_000.5, {}),
+        ("time", TIME_S / 86400 + 0.4, {}),
         ("arrival", TIME_S[::-1], {"rate_hz": 2}),
     ],
 )
@@ -124,6 +125,8 @@ def test_a_repeated_time_is_a_jump(tmp_path):
         ("time;gas\ns;K", GAS_C + 273.15, {}),
         ("time;gas", GAS_C + 273.15, {"temperature_unit": "K"}),
         ("time;Gas [°F]", GAS_C * 1.8 + 32, {}),
+        ("time;gas;p;q;r\n;°F;;;", [f"{v * 1.8 + 32};1;2;3" for v in GAS_C], {}),
+        ("time;gas\n# s;F", GAS_C * 1.8 + 32, {}),
         ("time;gas degF", GAS_C * 1.8 + 32, {}),
         ("time;gas", GAS_C * 1.8 + 32, {"temperature_unit": "F"}),
         ("time;thermocouple (K)", GAS_C, {}),

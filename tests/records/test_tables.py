@@ -47,6 +47,12 @@ FORMS = {
     "units in the cells": "time,gas\n" + BODY.replace(",", " s,").replace("\n", "°C\n"),
     "a line break in a header": 'time,"gas\n(°C)"\n' + BODY,
     "a stray quote": '"Run 4\n' + CLEAN,
+    "a long block of settings": "".join(f"Channel {i},{i}\n" for i in range(5)) + CLEAN,
+    "a footer of statistics": CLEAN + "\nStatistics,gas\nSamples,6\nStopped,12:00:00\n",
+    "a column of row numbers": "#," + CLEAN.strip().replace("\n", "\n7,"),
+    "a comment after a value": CLEAN.replace("35.5", "35.5 # valve"),
+    "whole lines in quotes": '"' + CLEAN.strip().replace("\n", '"\n"') + '"',
+    "a space after the sign": CLEAN.replace(",2", ",+  2"),
     "typographic minus": CLEAN.replace("-", "−"),
     "zeros after a power cut": CLEAN + "\0" * 500,
 }
@@ -77,6 +83,12 @@ def workbook(**sheets):
 @pytest.mark.parametrize("form", FORMS)
 def test_text_forms(tmp_path, form):
     assert_clean(read(tmp_path, FORMS[form]))
+
+
+def test_a_scanners_table_of_channels_above_its_log(tmp_path):
+    channels = "Channel,Name,Function\n101,gas,Type K\n102,wall,Type K\n"
+    content = channels + "Time,101 (C),102 (C)\n" + BODY.replace("\n", ",20\n")
+    assert_clean(read(tmp_path, content), gas="101")
 
 
 @pytest.mark.parametrize("titles", ["", "Run 4\nRate,25\n"])
