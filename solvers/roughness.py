@@ -10,7 +10,7 @@ import numpy as np
 from solvers.kernel import kernel
 
 _UNSEEN = 1.5  # a codec's blocks hide part of their error from a difference of neighbours
-_MOST = 10.0  # deviations of the peak's own fit; anything rougher is a real edge
+_MOST = 15.0  # deviations of the peak's own fit; anything rougher is a real edge
 _REACH = 2
 
 
@@ -32,8 +32,8 @@ def _widen(t: np.ndarray, sigma: np.ndarray, rough: np.ndarray) -> None:
             if 2 <= y < height - 2:
                 down = t[y - 2, x] + t[y + 2, x] - 4 * (t[y - 1, x] + t[y + 1, x]) + 6 * t[y, x]
             for difference in (across, down):
-                if np.isfinite(difference):
-                    rough[0, y, x] += min(difference**2 / 70, (_MOST * sigma[y, x]) ** 2)
+                if difference**2 / 70 < (_MOST * sigma[y, x]) ** 2:
+                    rough[0, y, x] += difference**2 / 70
                     rough[1, y, x] += 1
     column = np.empty((2, width), np.float32)
     for y in range(height):

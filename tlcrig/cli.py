@@ -1,6 +1,7 @@
 """The `tlcrig` command."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -38,3 +39,6 @@ class Commands(click.Group):
 @click.version_option(package_name="tlcrig")
 def main() -> None:
     """Measure convective heat transfer with liquid crystals."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe cannot take η
+            stream.reconfigure(errors="replace")

@@ -88,6 +88,14 @@ def heating_ends_s(drive: Drive) -> float:
     return np.inf if last == strength.size - 1 else float(histories[0].time_s[last + 1])
 
 
+def colour_rise_k(experiment: Experiment) -> float | None:
+    """From the start to a two-stage test's colour, where the user happens to know it."""
+    colours_c, initial_c = experiment.crystal.peak_green_c, experiment.recording[0].initial_c
+    if not colours_c or initial_c is None or colours_c[0] <= initial_c:
+        return None
+    return colours_c[0] - initial_c
+
+
 def passing_and_return(sighting: Sighting, reduce_at_s: float) -> tuple[np.ndarray, np.ndarray]:
     """Times and deviations of the first peak and, after the flux was lowered, the second."""
     time_s, sigma_s = sighting.time_s[:2].copy(), sighting.sigma_s[:2]

@@ -192,7 +192,8 @@ def _test(job: Job, setup: Setup, sighting: Sighting) -> Test:
     if bands is None:
         assert readings.recording.reduce_at_s is not None
         time_s, sigma_s = crystals.passing_and_return(sighting, readings.recording.reduce_at_s)
-        both = np.full(2, crystals.TYPICAL_RISE_K), np.zeros(2), np.array([1.0, -1.0])
+        rise_k = crystals.colour_rise_k(job.experiment) or crystals.TYPICAL_RISE_K
+        both = np.full(2, rise_k), np.zeros(2), np.array([1.0, -1.0])
         return Test(setup.drive, time_s, sigma_s, *both, variants=setup.variants)
     by_order = job.experiment.crystal.event == "peak-green"
     slots = np.arange(len(bands.listed)) if by_order else bands.listed

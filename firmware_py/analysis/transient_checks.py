@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmware_py.analysis.crystals import TYPICAL_RISE_K
+from firmware_py.analysis.crystals import colour_rise_k
 from firmware_py.analysis.flag_checks import GLARE_RULE, Rule, flag_checks, where
 from firmware_py.analysis.problem import Problem, Solution
 from firmware_py.analysis.readings import Readings
@@ -167,19 +167,15 @@ def _overdrive(experiment: Experiment, problem: Problem, solution: Solution) -> 
     test, recording = problem.tests[0], experiment.recording[0]
     if recording.reduce_at_s is None or len(set(test.direction)) == 1:
         return
-    colour_rise_k, about = TYPICAL_RISE_K, "perhaps "
-    if experiment.crystal.peak_green_c and recording.initial_c is not None:
-        colour_rise_k, about = experiment.crystal.peak_green_c[0] - recording.initial_c, ""
-    times_colour = (
-        problem.rise_k(test, np.array(recording.reduce_at_s), 0.0, solution) / test.rise_k[0]
-    )
-    beyond = (times_colour - 1) * colour_rise_k > OVERDRIVE_K
+    colour_k, about = test.rise_k[0], "" if colour_rise_k(experiment) else "perhaps "
+    times_colour = problem.rise_k(test, np.array(recording.reduce_at_s), 0.0, solution) / colour_k
+    beyond = (times_colour - 1) * colour_k > OVERDRIVE_K
     if beyond.mean() > 0.01:
         most = np.percentile(times_colour[beyond], 95)
         yield Check(
             "crystals-overdriven",
             f"The wall rose up to {most:.1f} times as far as its colour, {about}"
-            f"{(most - 1) * colour_rise_k:.0f} K above the band, "
+            f"{(most - 1) * colour_k:.0f} K above the band, "
             f"{where(beyond, problem.mm_per_pixel)}. Crystals driven so far read low as they cool.",
             "Lower the flux sooner, or heat less strongly.",
         )
