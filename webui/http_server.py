@@ -31,6 +31,8 @@ logging.getLogger("waitress.queue").setLevel(logging.ERROR)
 class _Parser(HTTPRequestParser):
     """Asks for the PIN before it takes in a large body."""
 
+    content_length: int
+
     def __init__(self, channel: "_Channel") -> None:
         super().__init__(channel.adj)
         self._admit, self._client = channel.server.admit, channel.addr[0]

@@ -80,7 +80,7 @@ def vectors(result: Result) -> list[list[float]] | None:
         return None
     step = math.ceil(max(result.flags.shape) / ARROWS_ACROSS)
     grid = np.s_[step // 2 :: step, step // 2 :: step]
-    y, x = (index[grid] + 0.5 for index in np.indices(result.flags.shape))
+    y, x = np.indices(result.flags.shape)[:, *grid] + 0.5
     u, v = result["u"][grid], result["v"][grid]
     speed = np.hypot(u, v)
     moving = speed > 0

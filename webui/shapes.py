@@ -96,7 +96,7 @@ class Status(Shape):
     """Changes whenever the live map does."""
     date: str
     date_set: bool
-    """Whether the box knows the date."""
+    """Whether a browser or a script has given the date."""
     free_mb: float
 
 
@@ -160,6 +160,11 @@ class Advice(Shape):
     sentences: list[str]
     programme: dict[str, Any]
     """The settings that follow the advice."""
+
+
+class CameraSize(Shape):
+    width: int
+    height: int
 
 
 class SweepRange(Shape):

@@ -1,6 +1,6 @@
 import pytest
 
-from firmware_py.box.opening import open_box
+from tests.box.boxes import SMALL_SCENES, small_box
 from tests.webui.helpers import HOSTILE_NAME, PIN, Client
 from webui.app import create_app
 from webui.pin import Gate
@@ -12,7 +12,8 @@ from webui.site import Site
 def box(tmp_path_factory):
     data_dir = tmp_path_factory.mktemp("box")
     (data_dir / "pin").write_text(PIN)
-    with open_box(data_dir, simulate=True, speed=40) as opened:
+    larger = {name: SMALL_SCENES[name].but(size=(80, 60)) for name in ("gas-step", "lab-jet")}
+    with small_box(data_dir, **larger) as opened:
         yield opened
 
 

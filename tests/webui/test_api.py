@@ -10,6 +10,7 @@ import pytest
 import xarray
 from PIL import Image
 
+from tests.box.boxes import ENDLESS
 from tests.webui.helpers import BEARER, HOSTILE_NAME, PIN, until, unzipped
 from webui.metrics import exposition
 
@@ -27,7 +28,7 @@ def dataset(client, run_path, tmp_path_factory):
 
 
 def test_a_second_start_is_refused_and_anyone_can_stop(client):
-    run_id = client.start(programme={"stop_by_camera": False, "duration_s": 280})
+    run_id = client.start(programme=ENDLESS)
     until(lambda: any(client.get("/api/status")["heaters"].values()))
     assert client("POST", "/api/runs", {"preset": "gas-step"}, BEARER).status == 409
     assert client("DELETE", f"/api/runs/{run_id}", None, BEARER).status == 409

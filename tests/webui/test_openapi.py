@@ -11,6 +11,7 @@ import pytest
 from PIL import Image
 
 from firmware_py.analysis.methods import METHODS
+from tests.box.boxes import ENDLESS
 from tests.webui.helpers import BEARER, PIN, until
 
 
@@ -96,14 +97,15 @@ def test_every_operation_replies_as_described(client, description, finished):
     client.until_idle()
     _presets(ask)
     _stored_run(ask, finished["id"])
-    _series(ask)
+    _control(ask)
     _library(ask)
     assert ask.seen == operations_of(description)
 
 
 def _presets(ask):
     png = io.BytesIO()
-    Image.new("L", ask("GET /api/status")["picture_size"], 255).save(png, "PNG")
+    camera = ask("GET /api/presets/{name}/camera", name="gas-step")
+    Image.new("L", (camera["width"], camera["height"]), 255).save(png, "PNG")
     run = {"preset": "gas-step", "h_min": 70, "h_max": 200}
     assert all(item["ok"] or not item["blocks"] for item in ask("POST /api/readiness", run))
     assert ask("POST /api/advice", run)["sentences"]
@@ -139,10 +141,10 @@ def _stored_run(ask, run_id):
     assert ask("GET /api/fit", query=f"?runs={','.join(made)}")["fit"]["m"] == pytest.approx(0)
 
 
-def _series(ask):
+def _control(ask):
     ask.client.until_idle()
     ask("POST /api/proceed", status=409)
-    ask("POST /api/runs", {"preset": "film-cooling", "stop_by_camera": False, "duration_s": 280})
+    ask("POST /api/runs", {"preset": "gas-step", "programme": ENDLESS})
     ask("POST /api/runs", {"preset": "gas-step"}, 409)
     until(lambda: ask("GET /api/status")["state"] == "heating")
     ask("POST /api/stop")

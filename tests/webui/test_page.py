@@ -1,14 +1,17 @@
 """The page in Chromium, as a student uses it."""
 
 import re
+import time
 import tomllib
+from datetime import datetime
 
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
+from tests.box.boxes import ENDLESS
 from tests.webui.browsing import Visitor, chromium
-from tests.webui.helpers import HOSTILE_NAME, until, unzipped
+from tests.webui.helpers import BEARER, HOSTILE_NAME, until, unzipped
 
 
 @pytest.fixture(scope="module")
@@ -67,11 +70,11 @@ def _set_up(student, preset):
     picture = page.locator(".editor .frame")
     student.button("Scale").click()
     page.get_by_label("Length between the handles").fill("48")
-    student.sees("One pixel is 0.6000 mm")
+    student.sees("One pixel is 1.200 mm")
     student.button("Mask").click()
     student.drag(picture, (0.3, 0.8), (0.5, 0.8))
     student.button("Corners").click()
-    student.drag(picture, (0.01, 0.01), (0.1, 0.1))
+    student.drag(picture, (0.005, 0.005), (0.1, 0.1))
     page.get_by_label("Bottom right corner").press("Shift+ArrowLeft")
     student.sees("The inputs are complete")
     student.inspect()
@@ -103,9 +106,9 @@ def _check_set_up_was_used(box, run):
     used = tomllib.loads((box.runs.folder(run["id"]) / "experiment.toml").read_text("utf-8"))
     assert used["wall"]["effusivity"] == 590.5
     corners = [pixels for corner in used["image"]["corners"] for pixels in corner]
-    assert corners == pytest.approx([16, 12, 160, 0, 150, 120, 0, 120], abs=1)
+    assert corners == pytest.approx([8, 6, 80, 0, 70, 60, 0, 60], abs=1)
     mask = Image.open(box.runs.folder(run["id"]) / used["image"]["mask"]).convert("L")
-    assert (mask.getpixel((64, 96)), mask.getpixel((64, 60))) == (0, 255)
+    assert (mask.getpixel((32, 48)), mask.getpixel((32, 30))) == (0, 255)
 
 
 def _understand(student, run):
@@ -179,7 +182,7 @@ def _keep(student, client, run, archive, tmp_path):
 def test_a_viewer_sees_a_run_and_can_stop_it_without_the_pin(visit, client):
     viewer = visit("phone", "dark")
     viewer.sees("Heat is off")
-    run_id = client.start(stop_by_camera=False, duration_s=280)
+    run_id = client.start(programme=ENDLESS)
     viewer.sees("left, at most")
     expect(viewer.button("Stop")).to_be_in_viewport(ratio=1)
     viewer.button("Stop").click()
@@ -228,3 +231,37 @@ def test_the_first_load_is_small_even_unpacked(visit):
         ".map(e => e.decodedBodySize)"
     )
     assert len(loaded) > 20 and sum(loaded) < 250_000
+
+
+def test_results_that_are_no_map_of_h(visit, client):
+    student = visit("desktop")
+    for preset, mean, drawn in (
+        ("thermogram", "T = ", ".map canvas"),
+        ("plif", "h = ", '.chart[aria-label^="Chart of h"]'),
+    ):
+        student.go(f"runs/{client.finish(preset)['id']}")
+        expect(student.page.locator(".headline")).to_contain_text(mean)
+        expect(student.page.locator(drawn)).to_be_visible()
+        student.page.get_by_role("application").click()
+        expect(student.page.locator(".equation")).to_be_visible()
+    student.inspect()
+
+
+def test_a_guided_sweep_stores_a_calibration_and_dates_the_box(visit, client):
+    client("PUT", "/api/date", {"unix_s": 1.71e9}, BEARER)
+    operator = visit("phone", place="setup")
+    operator.page.get_by_text("Calibrate by a sweep").click()
+    operator.page.get_by_label("Name of the calibration").fill("R35C1W <i>")
+    operator.button("Start the sweep").click()
+    operator.enter_pin()
+    operator.sees("The calibration is stored")
+    started_s = datetime.fromisoformat(client.get("/api/runs")[0]["started"]).timestamp()
+    assert started_s == pytest.approx(time.time(), abs=1000)
+    operator.tab("Set up")
+    operator.page.get_by_label("Calibration", exact=True).select_option("R35C1W <i>")
+    operator.page.locator("summary").filter(has_text="R35C1W <i>").click()
+    operator.sees("Hysteresis")
+    operator.inspect()
+    operator.button("Delete calibration").click()
+    operator.confirm("Delete")
+    assert client.get("/api/calibrations") == []

@@ -13,6 +13,7 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
+from tests.box.boxes import ENDLESS
 from tests.webui.helpers import Client, until
 from tlcrig.cli import main
 from webui.address import page_url
@@ -37,7 +38,7 @@ def test_it_serves_until_sigterm_and_leaves_the_heater_off(tmp_path):
             while not (found := re.search(r"http://127.0.0.1:(\d+)/", banner)):
                 banner += server.stdout.readline() or pytest.fail(server.stderr.read())
             client = Client(int(found[1]))
-            client.start(programme={"stop_by_camera": False, "duration_s": 280})
+            client.start(programme=ENDLESS)
             until(lambda: any(client.get("/api/status")["heaters"].values()))
             children = psutil.Process(server.pid).children(recursive=True)
             os.killpg(server.pid, signal.SIGTERM)  # to every process, as systemd sends it

@@ -7,7 +7,7 @@ from flask import Response
 from firmware_py.box.presets import Preset
 from firmware_py.records.runs import NotFound
 from webui.bodies import RunBody
-from webui.shapes import DONE, Advice, Done, Readiness
+from webui.shapes import DONE, Advice, CameraSize, Done, Readiness
 from webui.site import Site
 from webui.table import Routes, pack, packed_reply
 
@@ -20,6 +20,16 @@ _KEEP_S = 2.0
 def list_presets(site: Site) -> list[dict]:
     """The built-in presets, then the saved ones."""
     return site.box.presets.list()
+
+
+@routes.add("GET /api/presets/<name>/camera", CameraSize, refusals=(400,))
+def preset_camera(site: Site, name: str) -> dict:
+    """The size of a preset's pictures, to which its corners and its mask refer.
+
+    On the simulated rig it differs from preset to preset.
+    """
+    camera = site.box.bench.rig_for(site.box.presets.get(name)).camera
+    return camera.model_dump(include={"width", "height"})
 
 
 @routes.add("PUT /api/presets/<name>", Preset, body=RunBody)

@@ -48,8 +48,8 @@ export function logIn() {
 
 /** A box with no clock takes the date from the operator's browser. */
 async function lendDate() {
-  const { date, date_set: isSet } = await get("/api/status");
-  if (!isSet && Math.abs(Date.parse(date) - Date.now()) > 1000 * CLOCK_SLACK_S) {
+  const { date } = await get("/api/status");
+  if (Math.abs(Date.parse(date) - Date.now()) > 1000 * CLOCK_SLACK_S) {
     await send("PUT", "/api/date", { unix_s: Date.now() / 1000 });
   }
 }

@@ -1,11 +1,11 @@
 // Marking the wall in the live picture: its corners, a mask, and the scale.
 
+import { get, latestOnly, presetPath } from "../api.js";
 import { arrowStep, clamp, el, fill, place, shareOf, svg } from "../dom.js";
-import { changeDraft, draftValue } from "../draft.js";
-import { watch } from "../live.js";
+import { changeDraft, draft, draftValue } from "../draft.js";
 import { number } from "../words.js";
 import { camera } from "./camera.js";
-import { chips } from "./controls.js";
+import { attempt, chips } from "./controls.js";
 import { numberField } from "./fields.js";
 import { maskTool } from "./mask-tool.js";
 
@@ -105,28 +105,30 @@ function scaleTool([width, height]) {
 
 export function wallEditor(signal) {
   const picture = camera(signal);
-  const panel = el("div.stack", el("p.soft", "Waiting for the camera."));
+  const panel = el("div.stack");
   const tools = { Corners: cornersTool, Mask: maskTool, Scale: scaleTool };
+  const nextSignal = latestOnly(signal);
   let [size, chosen, overlay] = [null, "Corners", []];
 
-  function showTool() {
-    if (!size) return;
-    const tool = tools[chosen](size, showTool);
+  function showTool(name = chosen) {
+    chosen = name;
     for (const node of overlay) node.remove();
+    if (!size) return;
+    const tool = tools[name](size, showTool);
     overlay = tool.overlay;
     picture.frame.append(...overlay);
     fill(panel, tool.panel);
   }
 
-  watch((status) => {
-    if (size || !status?.picture_size) return;
-    size = status.picture_size;
+  const showPreset = () => attempt(async () => {
+    size = null;
     showTool();
-  }, signal);
-  const choose = (name) => {
-    chosen = name;
+    fill(panel);
+    const { width, height } = await get(presetPath(draft.preset.name, "/camera"), { signal: nextSignal() });
+    size = [width, height];
     showTool();
-  };
-  const node = el("div.stack.editor", chips("Tool", Object.keys(tools).map((name) => [name, name]), chosen, choose), picture.node, panel);
-  return { node, showTool };
+  }, panel);
+
+  const toolChips = chips("Tool", Object.keys(tools).map((name) => [name, name]), chosen, showTool);
+  return { node: el("div.stack.editor", toolChips, picture.node, panel), showPreset };
 }

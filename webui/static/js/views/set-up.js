@@ -62,7 +62,7 @@ export async function setUpView(signal) {
     adviceCard.hidden = !planned;
     removal.hidden = draft.preset.builtin;
     undo.hidden = !hasChanges();
-    editor.showTool();
+    editor.showPreset();
   }
 
   undo.onclick = () => {
