@@ -118,7 +118,7 @@ class Box(Shelf):
         problem, warnings = None, []
         try:
             asked = RunRequest(request) if isinstance(request, str) else request
-            warnings = self._check(self._order(asked), plan_cold=False)
+            warnings = self._check(self._order(asked))
         except InputError as error:
             problem = str(error)
         items.append(gauges.item("inputs", "The inputs are complete.", problem, ""))
@@ -127,10 +127,6 @@ class Box(Shelf):
         ]
 
     # Running
-
-    def check(self, request: RunRequest) -> dict[str, Any]:
-        """Refuse what `start` would refuse, and give its warnings. Nothing is heated or stored."""
-        return {"warnings": self._check(self._order(request), plan_cold=True)}
 
     def advice(self, request: RunRequest) -> dict[str, Any]:
         """The planner's answer for the request's range of h, in words and as settings."""
@@ -211,13 +207,13 @@ class Box(Shelf):
         preset = self.presets.get(request.preset)
         return order_from(request, preset, self.presets.mask_png(preset.name), self.bench)
 
-    def _check(self, order: Order, plan_cold: bool) -> list[dict[str, str]]:
-        """The planner needs kernels, so it may have to wait while they compile."""
+    def _check(self, order: Order) -> list[dict[str, str]]:
+        """Refuse what `start` would refuse. The planner is asked once its kernels are loaded."""
         preflight.require_space(order, self.runs.root)
         with self.runs.scratch() as folder:
             expected = preflight.stage_run(order, folder, self.bench, self.runs)
-            plan = plan_cold or self.warmup.has_rehearsed(order.method)
-            return self._warnings(order, expected) if plan else []
+            warm = self.warmup.has_rehearsed(order.method)
+            return self._warnings(order, expected) if warm else []
 
     def _warnings(self, order: Order, experiment: Experiment) -> list[dict[str, str]]:
         from firmware_py.box import planning

@@ -7,11 +7,13 @@ import numpy as np
 
 from firmware_py.box.bench import SWEEP
 from firmware_py.box.presets import Preset
-from firmware_py.box.request import changed
+from firmware_py.box.request import WHERE, changed
 from firmware_py.box.settings import Settings
 from firmware_py.records.errors import InputError
 from firmware_py.records.result import Result
 from firmware_py.records.rig import Rig
+from firmware_py.records.sections.fluid import Flow
+from firmware_py.records.toml_files import validated
 from firmware_py.twin.calibrations import provide_calibrations
 from firmware_py.twin.description import experiment_keys, rig_of
 from firmware_py.twin.labs import jet_lab, rib_lab
@@ -91,13 +93,13 @@ class TwinBench:
                 f"Use one of {', '.join(self._scenes)}."
             )
         scene, flow = self._scenes[name], preset.experiment.get("flow")
-        reynolds = flow.get("reynolds") if isinstance(flow, dict) else None
-        if name not in _LABS or not isinstance(reynolds, int | float):
+        if name not in _LABS or flow is None:
             return scene
+        reynolds = validated(Flow, flow, f"{WHERE}, [flow]").reynolds
         low, high = _LAB_REYNOLDS
-        if not low <= reynolds <= high:
+        if reynolds is None or not low <= reynolds <= high:
             raise InputError(
-                f"The simulated fan gives Re from {low} to {high}. Choose one of those."
+                f"The simulated fan gives Re from {low} to {high}. Set [flow] reynolds to that."
             )
         return scene.but(h=_LABS[name](reynolds).h)
 

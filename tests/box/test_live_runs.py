@@ -120,10 +120,11 @@ def test_a_broken_probe_ends_the_settling_before_any_heat(box):
 
 def test_a_run_that_cannot_succeed_is_warned_of_and_then_says_why_it_failed(box):
     weak = request(duty=0.3, duration_s=20)
-    assert [warning["code"] for warning in box.check(weak)["warnings"]] == ["cannot-succeed"]
     record = ended(box, box.start(weak))
     assert [warning["code"] for warning in record["warnings"]] == ["cannot-succeed"]
     assert record["state"] == "failed" and "never passes" in record["reason"]
+    (item,) = (item for item in box.readiness(weak) if item["code"] == "cannot-succeed")
+    assert not (item["ok"] or item["blocks"])
 
 
 @pytest.mark.parametrize(("preset", "h_max"), [("gas-step", 210), ("flux-step", 150)])
