@@ -78,5 +78,6 @@ def edge_ratio(
         older = np.array([edge_response(wall, h, old * time_s, some) for some in ([], sides)])
         rises_k += gas_k * (older - younger)
         younger = older
-    ratio[near] = np.divide(*rises_k, out=np.ones(h.size), where=rises_k.prod(axis=0) > 0)
+    far_k, near_k = rises_k
+    ratio[near] = np.divide(far_k, near_k, out=np.ones(h.size), where=far_k * near_k > 0)
     return ratio

@@ -152,7 +152,9 @@ def _network(
 ) -> Network:
     """Nodes lie between the layers, so one plane of them is on each level's face."""
     alpha, heat_capacity = wall.diffusivity_m2_s, _heat_capacity(wall)
-    kinds, kind, thickness_m = [], [], []
+    kinds: list[dict[str, np.ndarray]] = []
+    kind: list[int] = []
+    thickness_m: list[float] = []
     above: dict[str, np.ndarray] = {}
     half_above_m, top_h = 0.0, np.zeros_like(zones[0].solid)
     for zone, sizes_m, face in zip(zones, layers, faces, strict=True):

@@ -16,7 +16,7 @@ from solvers.flags import FLAG_DTYPE, Flag
 from solvers.smoothing import filled
 
 _MOST_ROUNDS = 14
-_SETTLED = 0.003  # of h: the step that 19 pixels in 20 stay under
+_SETTLED = 0.003  # the last step, as a share of h
 _UNSETTLED = 0.02
 _LONGEST_STEP = 0.7  # in ln h
 _MOST_MISFIT_K = 1.0
@@ -28,7 +28,15 @@ def correct(job: Job, problem: Problem, first: Solution) -> Solution:
         return first
     stage = "Correcting for the real wall"
     job.progress(stage, 0.0)
-    wall = TrueWall(job.experiment, problem, first)
+    asked, start = job.experiment.wall, first
+    in_3d = bool(asked.lateral_conduction or asked.rib)
+    if in_3d and (asked.edge or job.experiment.duct):
+        # These come first, or the 3-D wall would take an edge's effect for a peak of h.
+        simpler = TrueWall(job.experiment, problem, first, in_3d=False)
+        start = _settle(simpler, problem, first, lambda share: None)[0]
+        if not np.isfinite(start.values).any():
+            return start
+    wall = TrueWall(job.experiment, problem, start, in_3d=in_3d)
     barred = np.where(first.flags & FLAG_DTYPE(Flag.AMBIGUOUS_PEAKS), Flag.AMBIGUOUS_PEAKS, 0)
     if wall.lateral:
         barred[wall.lateral.astride & np.isfinite(first.values)] = Flag.MASKED
@@ -36,7 +44,7 @@ def correct(job: Job, problem: Problem, first: Solution) -> Solution:
     problem = replace(problem, tests=tests)
 
     solution, state, step, rounds = _settle(
-        wall, problem, first, lambda share: job.progress(stage, 0.6 * share)
+        wall, problem, start, lambda share: job.progress(stage, 0.6 * share)
     )
     solution.flags[barred > 0] = barred[barred > 0]
     if not np.isfinite(solution.values).any():

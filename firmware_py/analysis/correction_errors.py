@@ -14,12 +14,16 @@ from solvers.acceleration import Accelerator
 _HOLE_STEP = 0.3  # 95 % half-width of ln h where it is filled in
 _MODEL_ERROR = 0.03  # of the correction: the mesh, or the balance's coarse steps
 _MOST_ROUNDS = 5
-_SETTLED = 0.04  # of the whole uncertainty
+_SETTLED = 0.1  # of the whole uncertainty; the step is then taken, and leaves far less
 
 
 def size_of(change: np.ndarray, where: np.ndarray) -> float:
-    """What 19 pixels in 20 stay under, in any field of a state."""
-    return float(np.percentile(np.abs(change).max(axis=0)[where], 95))
+    """What 19 pixels in 20 stay under, and nearly all of the rest under five times.
+
+    An edge or a jet may cover only a small part of a map.
+    """
+    most, nearly_all = np.percentile(np.abs(change).max(axis=0)[where], [95, 99.95])
+    return float(max(most, nearly_all / 5))
 
 
 def add_uncertainty(
@@ -40,7 +44,9 @@ def add_uncertainty(
         for key, shift in first.shifts.items()
     }
     whole = np.sqrt(np.square([np.nan_to_num(noise), *hints.values()]).sum(axis=0))
-    follow = _follower(wall, problem, solution, state, _SETTLED * size_of(whole, known))
+    follow = _follower(
+        wall.rough(), problem, solution, state, _SETTLED * np.median(whole[0][known])
+    )
 
     cases = _cases(experiment, problem)
     for done, (key, case) in enumerate(cases.items()):
@@ -96,7 +102,7 @@ def _follower(
 
     def gaps_k(varied: Problem, guesses: Guesses, shift: np.ndarray) -> np.ndarray:
         gaps = []
-        for test in wall.tests(varied, state + shift, known, guesses, rough=True):
+        for test in wall.tests(varied, state + shift, known, guesses):
             for event, time_s in enumerate(test.time_s):
                 model_k = varied.rise_k(test, time_s, test.depth_m[event], solution)
                 extra_k = 0.0 if test.extra_k is None else test.extra_k[event]
@@ -112,7 +118,7 @@ def _follower(
             step = wall.sharpened((asked - shift) * known, known)
             shift = mixer.next(shift, step)
 
-            if size_of(step, known) < 3 * tolerance:
+            if size_of(step, known) < max(tolerance, 0.1 * size_of(shift, known)):
                 break
         return shift
 

@@ -10,9 +10,12 @@ from enum import IntFlag, auto
 import numpy as np
 
 from firmware_py.analysis.problem import Z95
-from firmware_py.analysis.transient_checks import _BIOT_LIMIT as BIOT_LIMIT
-from firmware_py.analysis.transient_checks import _EARLY_FRAMES as EARLY_FRAMES
-from firmware_py.analysis.transient_checks import _FOURIER_LIMIT as FOURIER_LIMIT
+from firmware_py.analysis.transient_checks import (
+    BIOT_LIMIT,
+    EARLY_FRAMES,
+    FOURIER_LIMIT,
+    OVERDRIVE_K,
+)
 from firmware_py.records.plans import PlanRequest
 from solvers.invert import FLOOR_K
 from solvers.response import History, rise_k
@@ -24,6 +27,7 @@ _PEAK_PASSED = 0.45  # of the band, beyond the peak
 _PEAK_FALL_LEVELS = 55.0  # from the top to there, in a well-exposed picture
 _NOISE_LEVELS = 1.5
 _SPARE_TIME = 1.1
+_RETURN_FRAMES = 5  # from lowering the flux to the colour's return: the wall cools fastest then
 
 
 class Trouble(IntFlag):
@@ -82,6 +86,7 @@ class Forecast:
     trouble: np.ndarray  # (setting, h): Trouble bits
     time_s: np.ndarray  # (setting, h): of the last event
     hottest_k: np.ndarray  # (setting, h)
+    overdriven: np.ndarray  # (setting,): whether a colour must return from far above its band
     duration_s: np.ndarray  # (setting,)
     reduce_at_s: np.ndarray  # (setting,): infinite with one stage
     budget: dict[str, np.ndarray]  # (setting, h): each input's 95 % half-width, as a share of h
@@ -110,33 +115,16 @@ def forecast(
     """`strength` (setting,) multiplies the unit drive; `levels_k` is over (setting, crystal).
 
     Both are positive, also for a gas that cools. A `patient` test waits for every crystal that can
-    come in time; another ends once each h has one good event.
+    come in time, or lowers its flux late; another ends once each h has one good event.
     """
-    scale, passed_k = strength[:, None, None], _PEAK_PASSED * request.band_k
+    two_stage, film = request.method == "flux-two-stage", request.method == "film-cooling"
     horizon_s = min(request.duration_max_s, thick_until_s(request, unit.wall))
-    # In film cooling's first test the coolant weakens the drive; in its second it does not.
-    weakened = [1 - request.eta_max, 1.0] if request.method == "film-cooling" else [1.0]
-    levels_k = np.where(levels_k > passed_k, levels_k, np.inf)
-    time_s, over_s = (
-        np.concatenate([unit.reaching_s(k / (scale[:, 0] * share)) for share in weakened], axis=2)
-        for k in (levels_k, levels_k + passed_k)
+    scale, time_s, over_s, reduce_at_s = _events(
+        request, unit, strength, levels_k, horizon_s, patient
     )
-    scale = scale * np.repeat(weakened, levels_k.shape[1])
-    reduce_at_s = np.full((len(strength), 1, 1), np.inf)
-    if request.method == "flux-two-stage":
-        in_time_s = np.where(over_s < horizon_s, over_s, 0).max(axis=1, keepdims=True)
-        reduce_at_s = np.ceil(_SPARE_TIME * in_time_s)
-        back_s = (
-            _returning_s(request, unit, reduce_at_s, k[..., None] / scale)
-            for k in (levels_k, levels_k - passed_k)
-        )
-        time_s, over_s = (
-            np.concatenate([first_s, np.maximum(second_s, first_s)], axis=2)
-            for first_s, second_s in zip((time_s, over_s), back_s, strict=True)
-        )
 
     def response(name: str, at_s: np.ndarray) -> np.ndarray:
-        if request.method != "flux-two-stage":
+        if not two_stage:
             return unit.at(name, at_s)
         return unit.at(name, at_s) - (1 - request.flux_ratio) * unit.at(name, at_s - reduce_at_s)
 
@@ -144,8 +132,10 @@ def forecast(
     top_frames = 2 * _HALF_PEAK * request.band_k * request.fps_max / np.abs(rate_k_s)
     timed = top_frames > 1.5
     good = timed & (time_s * request.fps_max >= EARLY_FRAMES)
-    # Each test needs a good event; a two-stage test needs both of its own.
-    tests = 2 if request.method == "flux-two-stage" else len(weakened)
+    age_s = np.where(time_s > reduce_at_s, time_s - reduce_at_s, time_s)  # of the latest change
+    good &= age_s * request.fps_max >= _RETURN_FRAMES
+    # Each of film cooling's tests needs a good event, and so does each of two stages.
+    tests = 2 if two_stage or film else 1
     needed_s = np.where(good, over_s, np.inf).reshape(*good.shape[:2], tests, -1).min(axis=3)
     wanted_s = np.where(timed, over_s, 0) if patient else needed_s
     last_s = np.where(wanted_s <= horizon_s, wanted_s, 0).max(axis=(1, 2))
@@ -155,11 +145,11 @@ def forecast(
 
     gaps_k = {key: -scale * response(key, time_s) for key in unit.wall_inputs}
     gaps_k |= _input_gaps_k(request, unit, scale, time_s, reduce_at_s, rate_k_s)
-    noise_k = _timing_noise_k(request, time_s, top_frames)
+    noise_k = _timing_noise_k(request, age_s, top_frames)
     mixed = None
-    if request.method == "flux-two-stage":
+    if two_stage:
         mixed = np.ones(2)
-    elif request.method == "film-cooling":
+    elif film:
         mixed = response("rise", time_s) * np.repeat([1, 0], levels_k.shape[1])
     gain = _gain(scale * response("per_ln_h", time_s), mixed, seen / (noise_k**2 + FLOOR_K**2))
     budget = {key: np.abs(np.where(seen, gain * gap, 0).sum(axis=2)) for key, gap in gaps_k.items()}
@@ -171,7 +161,37 @@ def forecast(
     if request.method == "flux-ramp" and request.flux is None:
         trouble[strength * duration_s > request.flux_max] |= Trouble.WEAK_SUPPLY
     last_event_s = np.where(seen, time_s, 0).max(axis=2)
-    return Forecast(trouble, last_event_s, hottest_k, duration_s, reduce_at_s[:, 0, 0], budget)
+    overdriven = two_stage & (hottest_k.max(axis=1) - levels_k[:, 0] > OVERDRIVE_K)
+    return Forecast(
+        trouble, last_event_s, hottest_k, overdriven, duration_s, reduce_at_s[:, 0, 0], budget
+    )
+
+
+def _events(
+    request: PlanRequest,
+    unit: Responses,
+    strength: np.ndarray,
+    levels_k: np.ndarray,
+    horizon_s: float,
+    patient: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each event's drive, its time, when its peak is over; and when the flux is lowered."""
+    passed_k = _PEAK_PASSED * request.band_k
+    levels_k = np.where(levels_k > passed_k, levels_k, np.inf)
+    # In film cooling's first test the coolant weakens the drive; in its second it does not.
+    shares = [1 - request.eta_max, 1.0] if request.method == "film-cooling" else [1.0]
+    scale = strength[:, None] * np.repeat(shares, levels_k.shape[1])
+    levels_k = np.tile(levels_k, len(shares))
+    time_s, over_s = (unit.reaching_s(k / scale) for k in (levels_k, levels_k + passed_k))
+    reduce_at_s = np.full((len(strength), 1, 1), np.inf)
+    if request.method == "flux-two-stage":
+        in_time_s = np.where(over_s < horizon_s, over_s, 0).max(axis=1, keepdims=True)
+        reduce_at_s = np.ceil((2 if patient else _SPARE_TIME) * in_time_s)
+        time_s, over_s = (
+            np.dstack([up_s, np.maximum(up_s, _returning_s(request, unit, reduce_at_s, k / scale))])
+            for up_s, k in ((time_s, levels_k), (over_s, levels_k - passed_k))
+        )
+    return scale[:, None], time_s, over_s, reduce_at_s
 
 
 def _returning_s(
@@ -180,7 +200,8 @@ def _returning_s(
     """When each h falls back to `rise` after the flux was lowered; infinite if it does not."""
     ages_s = np.r_[0, request.duration_max_s * np.geomspace(1e-4, 10, 70)]
     since = unit.at("rise", ages_s[None, None, :])
-    excess = unit.at("rise", reduce_at_s + ages_s) - (1 - request.flux_ratio) * since - rise
+    excess = unit.at("rise", reduce_at_s + ages_s) - (1 - request.flux_ratio) * since
+    excess -= rise[..., None]
     after = np.maximum((excess < 0).argmax(axis=2)[..., None], 1)
     high, low = (np.take_along_axis(excess, index, axis=2) for index in (after - 1, after))
     age_s = ages_s[after - 1] + (ages_s[after] - ages_s[after - 1]) * high / (high - low)
@@ -211,13 +232,13 @@ def _input_gaps_k(
     return gaps_k
 
 
-def _timing_noise_k(request: PlanRequest, time_s: np.ndarray, frames: np.ndarray) -> np.ndarray:
+def _timing_noise_k(request: PlanRequest, age_s: np.ndarray, frames: np.ndarray) -> np.ndarray:
     """One standard deviation of the wall's temperature at a fitted peak with `frames` in its top.
 
     Three parts, as in the peak finder: the picture's noise through a quartic's slope, the peak's
     shape, and the spacing of the time bins.
     """
-    bins = np.maximum(frames / np.maximum(0.01 * time_s * request.fps_max, 1), 1)
+    bins = np.maximum(frames / np.maximum(0.01 * age_s * request.fps_max, 1), 1)
     levels = _NOISE_LEVELS**2 / frames + 0.5 / bins
     variance = 18.75 * levels / (2 * _PEAK_FALL_LEVELS) ** 2 + 0.02**2
     spacing = np.minimum(2 / bins, 1)

@@ -5,17 +5,18 @@ wave of wavenumber k, and its noise, by about k·ℓ. So the 3-D wall is given o
 cut-off; finer ones stay as the 1-D model saw them.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from firmware_py.analysis.problem import Problem, Test
 from firmware_py.records.experiment import Experiment
 from firmware_py.records.sections.wall import Rib
 from solvers.response import History
-from solvers.smoothing import filled, filtered, wavenumbers
+from solvers.smoothing import Plate, filled, filtered, wavenumbers
 from solvers.solid import Face, Solid
 from solvers.solid_mesh import Bar, centres_m
 from solvers.tables import Drive
@@ -25,6 +26,7 @@ _MOST_GAIN = 12.0  # the iteration slows as the gain rises
 _NOISE_ALLOWED = 0.01  # standard deviation of ln h that the sharpening may add
 _SHARED_NOISE_PX = 0.8  # a codec's errors are alike over a Gaussian about this wide
 _MOST_RIB_CELLS = 120_000  # a ribbed wall has several times the layers of a flat one
+_ROUGH_ABOVE_CELLS = 30_000
 _LEAST_RIB_CELLS = 4  # across a rib
 
 
@@ -63,16 +65,37 @@ class Lateral:
         self._span_s = float(np.percentile(seen_s, 5)), 1.01 * float(np.nanmax(times_s))
         last_s = np.where(known, np.fmax.reduce(times_s), np.nan)
         self._slow = float(np.nanpercentile(h, 20)), float(np.nanpercentile(last_s, 80))
+        self._spread_m = math.sqrt(self._wall.diffusivity_m2_s * self._slow[1])
         self._waves = wavenumbers(self._shape, self._size_m)
-        self.cut_off = self._choose_cut_off(float(np.median(noise[known])))
-
-        middle = np.array(0.7 * min(self.cut_off, math.pi / self._pixel_m))
-        own = self._blur(middle, filled(h, known), filled(last_s, known))
-        self._strength = ((own - 1) / (self._blur(middle, *self._slow) - 1)).clip(0, 3)
-        self._extra_gain = self._gain(self._waves, self.cut_off) - 1
-
-        self.cell_m = self._choose_cell_m()
+        self._local = filled(h, known), filled(last_s, known)
+        cut_off = self._choose_cut_off(float(np.median(noise[known])))
+        self._resolve(cut_off, self._choose_cell_m(cut_off))
         self.level, self.astride = self._levels(experiment)
+        # Beside a hole a pixel also sets the fill, so the wall follows it with little blur.
+        self._clear = uniform_filter((known | self.astride).astype(np.float32), 3) ** 2
+        self._plates = [
+            Plate(~known & ~self.astride & (self.level == level), self._spread_m / self._pixel_m)
+            for level in range(len({bar.height_m for bar in self._bars}) + 1)
+        ]
+
+    def _resolve(self, cut_off: float, cell_m: float) -> None:
+        self.cut_off, self.cell_m = cut_off, cell_m
+        rows, columns = (max(1, round(side_m / cell_m)) for side_m in self._size_m)
+        self._solid = Solid(self._wall, self._bars, (rows, columns), self._size_m, self._span_s)
+        # One filter serves the whole map. `_strength` scales it to each pixel's own spread.
+        self._extra_gain = self._gain(self._waves, cut_off) - 1
+        middle = np.array(0.7 * min(cut_off, math.pi / self._pixel_m))
+        own, slow = (self._blur(middle, *h_and_time) for h_and_time in (self._local, self._slow))
+        self._strength = ((own - 1) / (slow - 1)).clip(0, 3).astype(np.float32)
+
+    def rough(self) -> "Lateral":
+        """A large wall with cells twice as wide: enough for differences, to a few per cent."""
+        narrow = any(bar.width_m < 2 * _LEAST_RIB_CELLS * self.cell_m for bar in self._bars)
+        if narrow or math.prod(self._solid.cells) < _ROUGH_ABOVE_CELLS:
+            return self
+        rough = copy.copy(self)
+        rough._resolve(min(self.cut_off, 1.2 / self.cell_m), 2 * self.cell_m)
+        return rough
 
     def ratios(
         self,
@@ -81,25 +104,24 @@ class Lateral:
         state: np.ndarray,
         known: np.ndarray,
         *,
-        rough: bool,
         hole_step: float,
         side_scale: float,
     ) -> list[np.ndarray]:
         """For each test, the 1-D rise over the 3-D rise at each event."""
-        solid = self._rough_solid if rough else self._solid
-        passed = _passed(wavenumbers(solid.cells, self._size_m), self.cut_off)
+        passed = _passed(wavenumbers(self._solid.cells, self._size_m), self.cut_off)
         faces = []
         for here, (ln_h, *share) in self._faces(state, known):
             ln_h = filtered(ln_h + hole_step * (here & ~known), passed)
-            faces.append(Face(np.exp(ln_h), filtered(*share, passed) if share else 0 * ln_h))
+            faces.append(Face(np.exp(ln_h), filtered(share[0], passed) if share else 0 * ln_h))
         return [
-            solid.ratio(wall, faces, test.drive, test.time_s, self.level, side_scale)
+            self._solid.ratio(wall, faces, test.drive, test.time_s, self.level, side_scale)
             for test in tests
         ]
 
     def sharpened(self, change: np.ndarray) -> np.ndarray:
         """About what a change in the 1-D map becomes after correction. It guides the iteration."""
-        return change + self._strength * [filtered(field, self._extra_gain) for field in change]
+        extra = [filtered(field * self._clear, self._extra_gain) for field in change]
+        return change + self._strength * self._clear * extra
 
     def noise_gain(self) -> np.ndarray:
         """How many times the correction multiplies each pixel's noise."""
@@ -118,24 +140,10 @@ class Lateral:
         self, state: np.ndarray, known: np.ndarray
     ) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
         """For each level, its pixels, and the state carried on from them across the whole map."""
-        for level in range(len({bar.height_m for bar in self._bars}) + 1):
+        for level, plate in enumerate(self._plates):
             here = self.level == level
             source = known & here if (known & here).any() else known
-            yield here, [filled(field, source) for field in state]
-
-    @cached_property
-    def _solid(self) -> Solid:
-        return self._meshed(self.cell_m)
-
-    @cached_property
-    def _rough_solid(self) -> Solid:
-        """For the uncertainty, which needs differences only, and to a few per cent."""
-        small = math.prod(self._solid.cells) < _MOST_RIB_CELLS / 4
-        return self._solid if small else self._meshed(2 * self.cell_m)
-
-    def _meshed(self, cell_m: float) -> Solid:
-        rows, columns = (max(1, round(side_m / cell_m)) for side_m in self._size_m)
-        return Solid(self._wall, self._bars, (rows, columns), self._size_m, self._span_s)
+            yield here, [plate.bent(filled(field, source)) for field in state]
 
     def _blur(
         self, waves: np.ndarray, h: np.ndarray | float, time_s: np.ndarray | float
@@ -150,25 +158,28 @@ class Lateral:
         return 1 / (1 - _passed(waves, cut_off) * (1 - 1 / self._blur(waves, *self._slow)))
 
     def _gain_moments(self, cut_off: float) -> tuple[float, float]:
-        """The mean and the mean square of (gain − 1) over the noise's waves."""
+        """The mean and the mean square of (gain − 1) over the waves of noise, white or shared."""
         waves = wavenumbers((96, 96), (96 * self._pixel_m, 96 * self._pixel_m))
-        power = np.exp(-((_SHARED_NOISE_PX * self._pixel_m * waves) ** 2))
         extra = self._gain(waves, cut_off) - 1
-        return np.average(extra, weights=power), np.average(extra**2, weights=power)
+        spectra = None, np.exp(-((_SHARED_NOISE_PX * self._pixel_m * waves) ** 2))
+        mean, square = (
+            max(np.average(moment, weights=power) for power in spectra)
+            for moment in (extra, extra**2)
+        )
+        return mean, square
 
     def _choose_cut_off(self, noise: float) -> float:
         cut_off = 1.5 * math.pi / self._pixel_m
         waves = np.linspace(0, cut_off, 1000)
-        spread_m = math.sqrt(self._wall.diffusivity_m2_s * self._slow[1])
-        while cut_off * spread_m > 2 and (
+        while cut_off * self._spread_m > 2 and (
             self._gain(waves, cut_off).max() > _MOST_GAIN
             or noise * math.sqrt(self._gain_moments(cut_off)[1]) > _NOISE_ALLOWED
         ):
             cut_off *= 0.95
         return cut_off
 
-    def _choose_cell_m(self) -> float:
-        cell_m = 1 / self.cut_off
+    def _choose_cell_m(self, cut_off: float) -> float:
+        cell_m = 1 / cut_off
         if not self._bars:
             return cell_m if cell_m > 1.2 * self._pixel_m else self._pixel_m
         narrowest_m = min(bar.width_m for bar in self._bars)
@@ -182,6 +193,8 @@ class Lateral:
         heights_m = sorted({bar.height_m for bar in self._bars}, reverse=True)
         level = np.full(self._shape, len(heights_m), np.int64)
         astride, x_m, y_m = np.zeros(self._shape, bool), *centres_m(self._shape, self._size_m)
+        # At its foot, the floor's h cannot be told from that of the side above it.
+        margin_m = 0.99 * max(self._pixel_m / 2, self.cell_m)
         for number, height_m in reversed(list(enumerate(heights_m))):
             outside_m = np.full(self._shape, np.inf)
             for bar in self._bars:
@@ -189,7 +202,7 @@ class Lateral:
                     outside_m = np.minimum(outside_m, bar.outside_m(x_m, y_m))
             level[outside_m < 0] = number
             astride &= outside_m > 0
-            astride |= np.abs(outside_m) < 0.99 * max(self._pixel_m / 2, self.cell_m)
+            astride |= (outside_m > -margin_m) & (outside_m < max(margin_m, self._spread_m / 5))
         for bar in self._bars:
             if bar.width_m < _LEAST_RIB_CELLS * self._pixel_m:
                 raise experiment.error(

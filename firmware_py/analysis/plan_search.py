@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from firmware_py.analysis.forecast import Forecast, Responses, Trouble, forecast
-from firmware_py.analysis.transient_checks import _FOURIER_LIMIT as FOURIER_LIMIT
+from firmware_py.analysis.transient_checks import FOURIER_LIMIT
 from firmware_py.records.plans import Plan, PlanRequest, Point
 
 _FRAME_RATES = (10, 15, 20, 25, 30, 50, 60, 100, 120, 240, 500, 1000)
 _WORTH_IT = 1.03  # a longer test or a faster camera must gain this much
 _GENTLE = 0.03  # and heating e times as hard, this much
+_OVERDRIVE_COST = 0.08  # counts as this share of h, so that it is avoided where it can be
 _SETTINGS = 500  # tried in one pass
 
 
@@ -124,6 +125,7 @@ def _forecast(
 def _costs(ahead: Forecast) -> np.ndarray:
     """Answering more of the range comes first; then the least uncertainty at its worst point."""
     worst = np.where(ahead.trouble > 0, 0, np.nan_to_num(ahead.u95, nan=1)).max(axis=1)
+    worst = np.hypot(worst, _OVERDRIVE_COST * ahead.overdriven)
     unreached = (ahead.trouble & Trouble.NEVER > 0).mean(axis=1)
     return 1e3 * ((ahead.trouble > 0).sum(axis=1) + unreached / 2) + np.log(worst.clip(1e-9, 1e9))
 
@@ -131,7 +133,9 @@ def _costs(ahead: Forecast) -> np.ndarray:
 def _best_of(
     request: PlanRequest, unit: Responses, way: int, strength: np.ndarray, levels_k: np.ndarray
 ) -> tuple[Choice, int]:
-    manners = [False, True] if levels_k.shape[1] > 1 else [False]
+    manners = (
+        [False, True] if levels_k[0, 1:].size or request.method == "flux-two-stage" else [False]
+    )
     costs = np.array(
         [
             _costs(_forecast(request, unit, way, strength, levels_k, patient))

@@ -9,7 +9,6 @@ import numpy as np
 from firmware_py.analysis.forecast import Responses, Trouble
 from firmware_py.analysis.methods import METHODS
 from firmware_py.analysis.plan_search import Choice, best_choice, changed, plan_of, slowest_camera
-from firmware_py.analysis.transient_checks import _OVERDRIVE_K as OVERDRIVE_K
 from firmware_py.analysis.wall_model import wall_model, wall_variants
 from firmware_py.analysis.wall_properties import resolved_wall
 from firmware_py.records.errors import InputError
@@ -19,7 +18,7 @@ from firmware_py.records.result import Check
 
 _POINTS = 11
 _ANY_H = (5.0, 2000.0)  # from still air to more than a crystal can time in a gas
-_MOST_ADVICE = 3
+_MOST_ADVICE = 4
 _POOR_PCT = 25.0
 
 _TROUBLES = {
@@ -89,11 +88,18 @@ def _problems(choice: Choice) -> list[str]:
     request, h, trouble = choice.request, choice.unit.h, choice.ahead.trouble[0]
     problems = []
     for kind, words in _TROUBLES.items():
-        if (hit := h[trouble & kind > 0]).size:
-            span = " to ".join(dict.fromkeys(f"{float(f'{v:.3g}'):g}" for v in hit[[0, -1]]))
+        if (hit := trouble & kind > 0).any():
+            span = _spans(h, hit)
             again = " both ways" * (request.method == "flux-two-stage" and kind <= Trouble.LATE)
             problems.append(f"At h = {span} W/m²K {words.format(request=request)}{again}.")
     return problems
+
+
+def _spans(h: np.ndarray, hit: np.ndarray) -> str:
+    """The runs of h that are hit, as in "20 to 40 and 900"."""
+    runs = np.flatnonzero(np.diff(hit, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+    rounded = [f"{float(f'{value:.3g}'):g}" for value in h]
+    return " and ".join(" to ".join(dict.fromkeys(rounded[end] for end in run)) for run in runs)
 
 
 def _remedies(choice: Choice, data_dir: Path | None) -> list[str]:
@@ -110,10 +116,10 @@ def _remedies(choice: Choice, data_dir: Path | None) -> list[str]:
     free = best_choice(changed(request, crystals_c=[], gas_c=None, flux=None), choice.unit)
     if (answer := plan_of(free)).feasible:
         return [f"Another paint and another drive together would do: {answer.heating()}."]
-    if (good := h[free.ahead.trouble[0] == 0]).size:
+    if (good := free.ahead.trouble[0] == 0).any():
         return [
-            f"No single change is enough. Split the range between tests: {answer.heating()} "
-            f"covers h = {good[0]:.3g} to {good[-1]:.3g} W/m²K."
+            f"No single change is enough. Split the range between tests: {answer.heating()}, "
+            f"covers h = {_spans(h, good)} W/m²K."
         ]
     return ["No single change is enough. Check the rig's limits, or use a steady method."]
 
@@ -170,7 +176,7 @@ def _alternatives(choice: Choice, data_dir: Path | None) -> Iterator[tuple[str, 
 
 def _cautions(choice: Choice, answer: Plan) -> Iterator[str]:
     beyond_k = choice.ahead.hottest_k.max() - choice.levels_k[0]
-    if answer.reduce_at_s and beyond_k > OVERDRIVE_K:
+    if choice.ahead.overdriven[0]:
         yield (
             f"Where h is lowest the wall goes {beyond_k:.0f} K above the band. Crystals driven so "
             "far read low as they cool."

@@ -1,5 +1,6 @@
 """The wall and its gas as they really are, expressed as changes to the 1-D tests."""
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,24 +28,30 @@ class Guesses:
 class TrueWall:
     """A state is an array over (field, y, x): ln h, and then the share if there is one."""
 
-    def __init__(self, experiment: Experiment, problem: Problem, first: Solution) -> None:
+    def __init__(
+        self, experiment: Experiment, problem: Problem, first: Solution, *, in_3d: bool
+    ) -> None:
         wall, h = experiment.wall, first.values
         rows, columns = problem.shape
         pixel_m = problem.mm_per_pixel / 1e3
         x_m, y_m = centres_m((rows, columns), (rows * pixel_m, columns * pixel_m))
         self._x_mm = 1e3 * x_m
-        corners = [
-            Corner(*(np.array([e.from_mm, e.to_mm]) / 1e3), e.side_h_ratio) for e in wall.edge
-        ]
+        corners = [Corner(_metres(e.from_mm), _metres(e.to_mm), e.side_h_ratio) for e in wall.edge]
         self.sides = [(corner.side_h_ratio, corner.distance_m(x_m, y_m)) for corner in corners]
         self.duct = Balance(experiment, problem, h) if experiment.duct else None
         # η and γ are near 1. An unmeasured flux is not, and is brought near it.
         self._share_scale = 1.0 if first.share is None else max(1.0, np.nanmedian(first.share))
         self.lateral = None
         self._usable = np.ones(problem.shape, bool)
-        if wall.lateral_conduction or wall.rib:
+        if in_3d:
             self.lateral = Lateral(experiment, problem, h, first.noise_u95 / h / 2)
             self._usable = ~self.lateral.astride & ~_spikes(np.log(h), self.lateral.level)
+
+    def rough(self) -> "TrueWall":
+        """A cheaper model of the same wall, for the uncertainty."""
+        rough = copy.copy(self)
+        rough.lateral = self.lateral and self.lateral.rough()
+        return rough
 
     def state(self, h: np.ndarray, share: np.ndarray | None) -> np.ndarray:
         shares = [] if share is None else [share / self._share_scale]
@@ -70,8 +77,6 @@ class TrueWall:
         state: np.ndarray,
         known: np.ndarray,
         guesses: Guesses,
-        *,
-        rough: bool = False,
     ) -> list[Test]:
         """The tests from which the 1-D model gives back `state`, if that is the truth."""
         tests, state = list(problem.tests), state.copy()
@@ -88,7 +93,6 @@ class TrueWall:
                 tests,
                 state,
                 self.used(known),
-                rough=rough,
                 hole_step=guesses.hole_step,
                 side_scale=guesses.side_scale,
             )
@@ -113,6 +117,10 @@ class TrueWall:
         return np.where(used, self.lateral.sharpened(change * used), change)
 
 
+def _metres(point_mm: tuple[float, float]) -> tuple[float, float]:
+    return point_mm[0] / 1e3, point_mm[1] / 1e3
+
+
 def _spikes(ln_h: np.ndarray, level: np.ndarray) -> np.ndarray:
     """Pixels far from the middle of their neighbours. The wall's own blur makes no such thing."""
     rows, columns = ln_h.shape
@@ -124,4 +132,4 @@ def _spikes(ln_h: np.ndarray, level: np.ndarray) -> np.ndarray:
         above += gap > 0.15
         below += gap < -0.15
         seen += np.isfinite(gap)
-    return 2 * np.maximum(above, below) > seen
+    return np.maximum(above, below) > 0.6 * seen
