@@ -6,6 +6,7 @@ from firmware_py.analysis.pipeline import analyze_experiment
 from firmware_py.records.errors import InputError
 from firmware_py.records.result_files import write_result
 from solvers.flags import Flag
+from solvers.wall_gradient import fitted_profile
 from tests.plif_scenes import Channel
 
 
@@ -45,12 +46,15 @@ def test_h_and_temperature_are_recovered(analysed, channel):
     assert not result.checks
 
 
-def test_the_noise_of_h_covers_its_error(analysed):
-    covered = []
-    for seed in range(12):
-        channel = Channel(shape=(36, 60), profile="cubic", seed=seed)
-        result = analysed(channel)
-        covered.append(np.abs(result["h"] - channel.h) < result["h_u95"])
+def test_the_slopes_uncertainty_covers_its_error():
+    """Most of the error is common to all columns, so it takes many draws to see."""
+    random, channel = np.random.default_rng(0), Channel(shape=(36, 40), wall_row=0)
+    sigma_k, covered = np.full(channel.shape, 0.15), []
+    for _ in range(60):
+        noisy_c = random.normal(channel.temperature, sigma_k)
+        found = fitted_profile(noisy_c, sigma_k, np.arange(36) + 0.5, 21).gradient
+        u95 = np.hypot(1.96 * found.sigma, found.model_error)
+        covered.append(np.abs(found.slope + 21 / channel.layer) < u95)
     assert 0.88 < np.mean(covered) < 0.995
 
 

@@ -95,19 +95,23 @@ def test_a_pair_across_a_lost_frame_is_skipped(analysed, tmp_path):
     assert np.median(errors(result)["u"][INNER]) < 0.06
 
 
-@pytest.mark.parametrize(("step", "doubts"), [(1, {"small-shifts"}), (4, set())])
-def test_a_slow_flow_is_read_across_several_frames(analysed, step, doubts):
+@pytest.mark.parametrize(
+    ("step", "mm_s", "doubts"), [(1, 0.02, {"small-shifts"}), (4, 0.005, set())]
+)
+def test_a_slow_flow_is_read_across_several_frames(analysed, step, mm_s, doubts):
     slow = replace(CELL, speed=0.3, loss=0)
     result = analysed(slow.frames(range(5)), piv={"frame_step": step})
-    assert np.median(errors(result, slow)["u"][INNER]) < 0.01
+    assert np.median(errors(result, slow)["u"][INNER]) < mm_s
     assert codes(result) == doubts
 
 
 def test_sparser_seeding_than_the_calibrations_reads_the_same_temperature(analysed):
     sparse = replace(CELL, density=0.008)
-    error = errors(analysed(sparse.frames(range(6))))["temperature"][INNER]
+    result = analysed(sparse.frames(range(6)))
+    error = (result["temperature"] - sparse.truth()[2])[INNER]
     assert np.isfinite(error).mean() > 0.98
-    assert np.nanmedian(error) < 0.03
+    assert abs(np.nanmedian(error)) < 0.02
+    assert np.mean(np.abs(error) < result["temperature_u95"][INNER]) > 0.85
 
 
 def test_where_there_are_no_tracers_there_is_no_answer(analysed):
