@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from firmware_py.records.calibration import Calibration
-from firmware_py.records.result_figure import figure_png
+from firmware_py.records.figures import figure_png
 from solvers import hue
 from solvers.colour_scale import ColourScale
 
