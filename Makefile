@@ -3,7 +3,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint docs bench test-install test-arm
+.PHONY: demo test lint docs bench bench-piv test-install test-arm
 
 demo: .venv/product
 	$(BIN)/tlcrig demo
@@ -22,6 +22,12 @@ docs: .venv/tools
 
 bench: .venv/tools
 	$(BIN)/python -m tests.benchmarks
+
+# OpenPIV is needed here alone, so it stays out of the environment.
+bench-piv: .venv/tools
+	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/openpiv \
+		openpiv scikit-image imageio natsort tqdm lazy_loader networkx
+	PYTHONPATH=.venv/openpiv $(BIN)/python -m tests.benchmarks.bench_piv
 
 test-install: .venv/tools
 	$(BIN)/python -m tests.installed $(FROM)

@@ -42,7 +42,7 @@ def two_stage_drive(readings: Readings) -> Drive:
             "Give the reduced flux over the full flux, such as 0.2.",
         )
     shape = History(np.array([0, reduce_at_s, reduce_at_s]), np.array([1, 1, ratio]))
-    return Drive(mixed=Drive(flux=shape))
+    return Drive(readings.gas or (), readings.gas_x_mm, mixed=Drive(flux=shape))
 
 
 def film_drive(readings: Readings) -> Drive:

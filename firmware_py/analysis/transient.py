@@ -31,6 +31,7 @@ _DESCRIPTIONS = {
     "gamma": ("1", "entrainment factor"),
 }
 _SHARE_RANGE = (-0.25, 1.25)  # η and γ lie in 0 to 1, give or take their error
+_GAS_AT_REST_K = 0.3
 _UNLOGGED_SHARE = 0.02  # of the events; any more after the log's end, and the log is at fault
 
 
@@ -123,6 +124,8 @@ def set_up(experiment: Experiment, method: Method) -> list[Setup]:
         drive, bands = make_drive(readings), None
         if not method.both_ways:
             bands = crystals.reachable_bands(experiment, temperatures_c, readings, drive)
+        elif crystals.colour_rise_k(experiment) is None:
+            _require_gas_at_rest(readings)
         variants = _variants(experiment, method, readings, make_drive)
         setups.append(Setup(readings, drive, bands, variants))
     second = share_name(experiment, method)
@@ -133,6 +136,16 @@ def set_up(experiment: Experiment, method: Method) -> list[Setup]:
             "wall reaches, or a second [[recording]] with other temperatures.",
         )
     return setups
+
+
+def _require_gas_at_rest(readings: Readings) -> None:
+    excess_k = max((abs(gas.values.mean()) for gas in readings.gas or ()), default=0.0)
+    if excess_k > _GAS_AT_REST_K:
+        raise readings.error(
+            "gas",
+            f"it is {excess_k:.1f} K from initial_c, so the colour's temperature no longer cancels. "
+            "Give [crystal] peak_green_c, or correct the gas.",
+        )
 
 
 def _variants(

@@ -4,7 +4,6 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from firmware_py.records import plotting
-from firmware_py.records.figures import figure_png  # noqa: F401
 from firmware_py.records.png_axes import FINE, Axes, one_line, write
 from firmware_py.records.result import Result
 from firmware_py.records.result_words import axis_label, mean_words, number, symbol, units_of

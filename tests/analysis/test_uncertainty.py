@@ -20,6 +20,7 @@ STATED = {
     "flux_pct": 1.5,
     "start_s": 0.05,
 }
+TWO_STAGE = {"recording": {"gas": "gas", "initial_c": 21.0}, "crystal": {"peak_green_c": [30.0]}}
 NONE = dict.fromkeys(STATED, 0.0)
 
 
@@ -56,7 +57,7 @@ def shift_input(folder, key, amount):
         ("gas-step", {"peaks_c": (28.0, 35.0), "depth_um": 30.0}, ["h"]),
         ("gas-step", {"thickness_mm": 2.0, "wall_model": "finite-insulated"}, ["h"]),
         ("flux-step", {}, ["h"]),
-        ("flux-two-stage", {}, ["h"]),
+        ("flux-two-stage", {"keys": TWO_STAGE}, ["h"]),
         ("entrainment", {}, ["h", "gamma"]),
         ("film-cooling", {}, ["h", "eta"]),
         ("effusivity", {}, ["effusivity"]),

@@ -7,6 +7,8 @@ from tests.analysis.recordings import edit, edit_log, small
 from tests.needs import shared
 from tlcrig.cli import main
 
+NO_COLOUR = {"crystal": {"peak_green_c": None}}
+
 
 def refusal(folder):
     done = CliRunner().invoke(main, ["analyze", str(folder), "--out", str(folder / "out")])
@@ -37,6 +39,7 @@ def refusal(folder):
         ("flux-step", {}, {"entrainment": True}, "two unknowns"),
         ("flux-step", {"amps": None}, {}, "amps: missing"),
         ("flux-ramp", {"volts": None, "amps": None, "flux": 900}, {}, "no ramp"),
+        ("flux-two-stage", {"gas": 24.0, "initial_c": 21.0}, NO_COLOUR, "no longer cancels"),
         ("flux-two-stage", {"flux_ratio": 1.0}, {}, "flux_ratio"),
     ],
 )

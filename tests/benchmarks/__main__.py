@@ -1,0 +1,13 @@
+"""`make bench`: the speed table on this machine. Each baseline is measured in the same run."""
+
+import platform
+
+from solvers.kernel import CORES
+from tests.benchmarks import bench_analysis, bench_live
+
+if __name__ == "__main__":
+    print(f"{platform.machine()}, {CORES} cores, Python {platform.python_version()}\n")
+    print("| | measured | aim |\n|---|---|---|", flush=True)
+    for benchmark in bench_analysis, bench_live:
+        for row in benchmark.rows():
+            print("|", " | ".join(row), "|", flush=True)
