@@ -13,7 +13,7 @@ Kind = Literal["blank", "missing", "number", "clock", "text"]
 Mark = Literal[".", ","]
 
 _NUMBER = re.compile(
-    r"((?:[-+] *)?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[eE][-+]?\d{1,4})?) ?([^-\d(\[<].{0,9})?"
+    r"((?:[-+] *)?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[eE][-+]?\d{1,4})?) ?([^-\d (\[<].{0,9})?"
 )
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 _MISSING = re.compile(

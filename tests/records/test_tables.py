@@ -88,7 +88,9 @@ def test_text_forms(tmp_path, form):
 def test_a_scanners_table_of_channels_above_its_log(tmp_path):
     channels = "Channel,Name,Function\n101,gas,Type K\n102,wall,Type K\n"
     content = channels + "Time,101 (C),102 (C)\n" + BODY.replace("\n", ",20\n")
-    assert_clean(read(tmp_path, content), gas="101")
+    table = read(tmp_path, content)
+    assert [column.header for column in table.columns] == ["Time", "101 (C)", "102 (C)"]
+    assert_clean(table, gas="101")
 
 
 @pytest.mark.parametrize("titles", ["", "Run 4\nRate,25\n"])
