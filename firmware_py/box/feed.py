@@ -7,7 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,7 +17,8 @@ from firmware_py.devices.protocols import CameraFrame, Devices, Sample
 HISTORY_S = 300.0
 _WAIT_S = 0.1
 _BROKEN_AFTER_S = 1.0
-_BACKLOG_FRAMES = 15
+_BACKLOG_FRAMES, _MOST_FRAMES = 15, 45
+_TRICKLE_S = 0.2
 logger = logging.getLogger(__name__)
 
 
@@ -30,7 +31,7 @@ class Moment(NamedTuple):
 class Tap:
     """Every frame and sample from now on, for one reader."""
 
-    frames: queue.Queue[CameraFrame] = field(default_factory=lambda: queue.Queue(_BACKLOG_FRAMES))
+    frames: queue.SimpleQueue[CameraFrame] = field(default_factory=queue.SimpleQueue)
     samples: list[Sample] = field(default_factory=list)
 
 
@@ -76,7 +77,6 @@ class Feed:
 
     @contextmanager
     def tap(self) -> Iterator[Tap]:
-        """A reader that falls behind holds up the camera, and then the guard cuts the heat."""
         self._tap = Tap()
         try:
             yield self._tap
@@ -124,8 +124,18 @@ class Feed:
             return
         self.frame = (self.frame[0] + 1 if self.frame else 1, frame)
         self._frame_seen_s = time.monotonic()
-        tap = self._tap
-        while tap is not None and tap is self._tap and not self._closing.is_set():
-            with suppress(queue.Full):
-                tap.frames.put(frame, timeout=_WAIT_S)
+        if tap := self._tap:
+            tap.frames.put(frame)
+            self._wait_for_reader(tap)
+
+    def _wait_for_reader(self, tap: Tap) -> None:
+        """Hold up the camera while the reader is behind. The twin then waits, and loses nothing.
+
+        A frame is still taken now and then, so that a disk's pause does not pass for a stalled
+        camera. A reader that stays away stops those too, and the guard cuts the heat.
+        """
+        until_s = time.monotonic() + _TRICKLE_S
+        while tap is self._tap and (behind := tap.frames.qsize()) > _BACKLOG_FRAMES:
+            trickle = time.monotonic() > until_s and behind < _MOST_FRAMES
+            if trickle or self._closing.wait(0.002):
                 return

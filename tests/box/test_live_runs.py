@@ -1,6 +1,8 @@
 """The course of a run: its stages, what ends it, and what it leaves behind."""
 
 import json
+import threading
+import time
 from collections import namedtuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 from firmware_py.box import run_folder
 from firmware_py.box.opening import open_bench, open_box
 from firmware_py.box.simulated import TwinBench
+from firmware_py.box.video_writer import VideoWriter
 from firmware_py.records.calibrations import CalibrationStore
 from firmware_py.records.errors import InputError, TlcrigError
 from firmware_py.records.runs import Busy
@@ -144,6 +147,29 @@ def test_space_is_checked_first_and_a_full_disk_ends_the_run(box, monkeypatch):
     assert box.experiment(record["id"]).recording[0].start_s > 1
     with pytest.raises(InputError, match="0 MB to spare"):
         box.start(request())
+
+
+@pytest.mark.parametrize("comes_back", [True, False])
+def test_a_pause_of_the_disk_loses_nothing_and_a_hang_cuts_the_heat(box, monkeypatch, comes_back):
+    encode, disk_works = VideoWriter._encode, threading.Event()
+    disk_works.set()
+    monkeypatch.setattr(VideoWriter, "_encode", lambda *it: disk_works.wait() and encode(*it))
+    record = heating(box, **ENDLESS)
+    disk_works.clear()
+    try:
+        if comes_back:
+            time.sleep(2)
+        else:
+            wait_for(lambda: box.bench.twin.duty("air") == 0)
+    finally:
+        disk_works.set()
+    if comes_back:
+        frames = box.status()["frames"]
+        wait_for(lambda: box.status()["frames"] > frames + 100 or box.status()["fault"])
+        box.stop()
+    record = ended(box, record)
+    assert record["state"] == ("stopped" if comes_back else "failed")
+    assert record["lost_frames"] == 0 or not comes_back
 
 
 def test_a_wall_that_is_never_steady_is_said_to_be_so(box):
