@@ -1,5 +1,6 @@
 """The Flask app: each route of the table, behind the access rules."""
 
+import json
 from functools import partial
 from typing import Any
 
@@ -66,9 +67,9 @@ def _json_body() -> dict[str, Any]:
     if len(content) > limits.BODY_BYTES:
         raise RequestEntityTooLarge(f"A body may hold {limits.BODY_BYTES // limits.MB} MB.")
     try:
-        body = from_json(content.removeprefix(b"\xef\xbb\xbf") or b"{}", allow_inf_nan=False)
+        body = from_json(content.decode(json.detect_encoding(content)) or "{}", allow_inf_nan=False)
     except ValueError as error:
-        raise InputError(f"The request's body is not JSON: {error}.") from None
+        raise InputError(f"The request's body is not JSON in UTF-8: {error}.") from None
     if not isinstance(body, dict):
         raise InputError('The request\'s body must be a JSON object, such as {"name": "Jet"}.')
     return body

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
@@ -28,6 +28,22 @@ class Recent(Generic[Value]):
                 self._value = self._make()
                 self._made_s = time.monotonic()
             return self._value
+
+
+class Crowd:
+    """Tells pages to fetch pictures less often as their number grows, so the load levels off."""
+
+    WINDOW_S = 3.0
+    VIEWERS_AT_FULL_PACE = 12  # each asks for the status once a second
+
+    def __init__(self) -> None:
+        self._asked_s: deque[float] = deque(maxlen=360)
+
+    def pause_s(self, now_s: float) -> float:
+        """Count one request for the status, and give the pause between a viewer's pictures."""
+        self._asked_s.append(now_s)
+        asked = sum(now_s - then_s < self.WINDOW_S for then_s in list(self._asked_s))
+        return round(max(1.0, asked / self.WINDOW_S / self.VIEWERS_AT_FULL_PACE), 1)
 
 
 class Seats:

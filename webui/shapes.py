@@ -98,6 +98,8 @@ class Status(Shape):
     date_set: bool
     """Whether a browser or a script has given the date."""
     free_mb: float
+    pause_s: float
+    """How long a viewer should leave between pictures. It grows with the number of viewers."""
 
 
 class History(Shape):

@@ -3,9 +3,10 @@
 from collections.abc import Collection
 
 from flask import Request
+from werkzeug.exceptions import ServiceUnavailable
 
 from firmware_py.box.box import Box
-from webui.caches import Recent, Seats, Workshop
+from webui.caches import Crowd, Recent, Seats, Workshop
 from webui.layers import live_layer
 from webui.limits import MB
 from webui.pictures import jpeg
@@ -23,6 +24,7 @@ class Site:
         self.host, self.port, self.host_names = host, port, host_names
         self.cookie = f"tlcrig-{port}"  # browsers share cookies between a host's ports
 
+        self.crowd = Crowd()
         self.history = Recent(lambda: pack(box.history()), keep_s=1.0)
         self.picture = Recent(self._jpeg, keep_s=0.2)
         # Each kind of costly work has its own seats, so that a slow kind holds up no other.
@@ -38,6 +40,11 @@ class Site:
 
     def token(self, request: Request) -> str:
         return request.cookies.get(self.cookie, "")
+
+    def spare_the_run(self) -> None:
+        """Decoding a stored video or drawing a figure competes with the camera, so it waits."""
+        if self.box.status()["state"] in ("settling", "heating"):
+            raise ServiceUnavailable("This waits until the heating has ended.", retry_after=2)
 
     def live_map(self) -> bytes:
         version, result = self.box.live_map() or (None, None)

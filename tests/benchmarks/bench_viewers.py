@@ -6,6 +6,7 @@ counts as lost if it is read later than the real camera's backlog allows.
 """
 
 import http.client
+import json
 import multiprocessing
 import os
 import random
@@ -31,32 +32,38 @@ VIEWERS = 30
 HEATING_S = 20
 ARRIVALS_S = 5
 SCENE = SCENES["gas-step"].but(size=(640, 480), fps=25, air_k=45, duration_s=HEATING_S)
+STATUS = "/api/status"
 ON_ARRIVAL = ("/api/login", "/api/presets", "/api/methods")
-EACH_SECOND = ("/api/status", "/api/picture.jpg", "/api/live-map")
-EVERY_OTHER_SECOND = ("/api/history",)
+PAUSES = {"/api/picture.jpg": 1, "/api/live-map": 1, "/api/history": 2}  # in `pause_s`
 
 
 def view(port, seed):
     """One viewer's waits in seconds, endless for a refusal, and the bytes of the first load."""
-    waits_s = []
+    waits_s, sizes = [], []
 
     def fetch(path):
         began_s = time.monotonic()
         connection.request("GET", path, headers={"Accept-Encoding": "gzip"})
         reply = connection.getresponse()
-        size = len(reply.read()) + len(reply.headers.as_bytes())
+        content = reply.read()
         waits_s.append(time.monotonic() - began_s if reply.status == 200 else np.inf)
-        return size
+        sizes.append(len(content) + len(reply.headers.as_bytes()))
+        return content
 
     end_s = time.monotonic() + HEATING_S
     time.sleep(random.Random(seed).uniform(0, ARRIVALS_S))
     with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
         files = [f"/static/{name}" for name in assets() if not name.endswith(".txt")]
-        first_bytes = sum(map(fetch, (*files, *ON_ARRIVAL, *EACH_SECOND, *EVERY_OTHER_SECOND)))
-        for second, due_s in enumerate(np.arange(time.monotonic() + 1, end_s)):
-            time.sleep(max(0, due_s - time.monotonic()))
-            for path in EACH_SECOND + EVERY_OTHER_SECOND * (second % 2):
-                fetch(path)
+        for path in (*files, *ON_ARRIVAL, STATUS, *PAUSES):
+            fetch(path)
+        first_bytes, pause_s = sum(sizes), 1.0
+        due_s = dict.fromkeys((STATUS, *PAUSES), time.monotonic() + 1)
+        while due_s[path := min(due_s, key=due_s.get)] < end_s:
+            time.sleep(max(0, due_s[path] - time.monotonic()))
+            content = fetch(path)
+            if path == STATUS:
+                pause_s = json.loads(content)["pause_s"]
+            due_s[path] = time.monotonic() + (1 if path == STATUS else PAUSES[path] * pause_s)
     return waits_s, first_bytes
 
 

@@ -10,7 +10,7 @@ from werkzeug.exceptions import ServiceUnavailable
 
 from tests.webui.helpers import BEARER, Client, until
 from webui import http_server, limits
-from webui.caches import Recent, Workshop
+from webui.caches import Crowd, Recent, Workshop
 from webui.routes import results
 from webui.server import serving
 
@@ -93,6 +93,13 @@ def test_what_was_used_longest_ago_makes_room():
 def test_a_recent_value_is_shared_until_it_is_old():
     kept, fleeting = (Recent(iter(range(9)).__next__, keep_s) for keep_s in (1e6, 0))
     assert [kept.get(), kept.get(), fleeting.get(), fleeting.get()] == [0, 0, 0, 1]
+
+
+@pytest.mark.parametrize(("viewers", "pause_s"), [(1, 1), (12, 1), (60, 5)])
+def test_a_crowd_is_asked_to_slow_down_until_it_leaves(viewers, pause_s):
+    crowd = Crowd()
+    told_s = [crowd.pause_s(count / viewers) for count in range(10 * viewers)]
+    assert (told_s[-1], crowd.pause_s(20)) == (pause_s, 1)
 
 
 def test_no_stored_video_is_decoded_while_the_rig_heats(app, box, finished, monkeypatch):

@@ -82,6 +82,7 @@ def _made(site: Site, run_id: str, name: str, comma: bool) -> bytes:
         raise NotFound(f"This run has no {name!r}. Its layers: {', '.join(layer_names(result))}.")
     if suffix == "csv":
         return map_csv(result, stem, comma)
+    site.spare_the_run()
     from firmware_py.records.result_figure import map_png
 
     return map_png(result, stem)

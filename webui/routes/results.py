@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from flask import Response
-from werkzeug.exceptions import ServiceUnavailable
 
 from firmware_py.analysis.pipeline import method_of
 from firmware_py.analysis.power_law import fit_runs
@@ -30,13 +29,8 @@ def _numbers(site: Site, run_id: str, key: object, make: Callable[[], Any]) -> R
 
 
 def _from_video(site: Site, run_id: str, key: object, make: Callable[[], Any]) -> Response:
-    """Decoding a stored video competes with the camera, so it waits for the heating to end."""
-
     def made() -> bytes:
-        if site.box.status()["state"] in ("settling", "heating"):
-            raise ServiceUnavailable(
-                "This waits until the rig has finished heating.", retry_after=2
-            )
+        site.spare_the_run()
         return pack(make())
 
     site.box.runs.get(run_id)

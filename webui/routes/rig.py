@@ -1,5 +1,7 @@
 """The rig as it is now."""
 
+import time
+
 from flask import Response
 
 from firmware_py.records.runs import NotFound
@@ -16,7 +18,7 @@ routes = Routes()
 @routes.add("GET /api/status", Status)
 def status(site: Site) -> dict:
     """The state, the temperatures and the heaters."""
-    return site.box.status()
+    return site.box.status() | {"pause_s": site.crowd.pause_s(time.monotonic())}
 
 
 @routes.add("POST /api/stop", Done, anyone=True)

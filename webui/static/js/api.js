@@ -7,7 +7,9 @@ export class Refusal extends Error {
   }
 }
 
-export const UNREACHED = "The box does not answer. Check the Wi-Fi and the box's power.";
+function cutOff(error, signal) {
+  throw signal?.aborted ? error : new Refusal(0, "The box does not answer. Check the Wi-Fi and the box's power.");
+}
 
 export const sleep = (seconds) => new Promise((wake) => setTimeout(wake, 1000 * seconds));
 
@@ -35,14 +37,16 @@ async function once(method, path, body, signal, limitS) {
       body: isJson ? JSON.stringify(body) : body,
     });
   } catch (error) {
-    throw signal?.aborted ? error : new Refusal(0, UNREACHED);
+    return cutOff(error, signal);
   }
 }
 
-export const get = async (path, options) => (await ask("GET", path, options)).json();
+export async function send(method, path, body, options) {
+  const reply = await ask(method, path, { body, ...options });
+  return reply.json().catch((error) => cutOff(error, options?.signal));
+}
 
-export const send = async (method, path, body, options) =>
-  (await ask(method, path, { body, ...options })).json();
+export const get = (path, options) => send("GET", path, undefined, options);
 
 export const runPath = (id, tail = "") => `/api/runs/${encodeURIComponent(id)}${tail}`;
 
@@ -55,7 +59,7 @@ export async function repeat(work, pauseS, signal) {
       if (!document.hidden) await work();
     } catch (error) {
       // The top bar tells of a lost connection; the next round tries again.
-      if (!(error instanceof Refusal) && error.name !== "AbortError" && !(error instanceof TypeError)) throw error;
+      if (!(error instanceof Refusal) && error.name !== "AbortError") throw error;
     }
     await sleep(pauseS());
   }

@@ -17,6 +17,9 @@ export const isBusy = (status) => Boolean(status) && !["idle", "fault"].includes
 
 export const isFresh = (ageS) => ageS != null && ageS < OLD_S;
 
+/** Between a viewer's pictures. The box lengthens it as a crowd gathers. */
+export const pauseS = () => live.status?.pause_s ?? 1;
+
 export function watch(watcher, signal) {
   watchers.add(watcher);
   signal?.addEventListener("abort", () => watchers.delete(watcher));

@@ -55,7 +55,7 @@ function failure(error, signal) {
   if (signal.aborted) return null;
   if (!(error instanceof Refusal)) console.error(error);
   if (error.status === 0) {
-    const known = live.status;
+    const known = live.status; // try again with the next sign of life
     watch((status) => status && status !== known && showView(), signal);
   }
   return el("div.card.stack", el("h1", "This view cannot be shown"), notice("bad", error.message), el("a", { href: "#/runs" }, "All results"));

@@ -2,7 +2,7 @@
 
 import { ask, repeat } from "../api.js";
 import { el } from "../dom.js";
-import { isFresh, live, watch } from "../live.js";
+import { isFresh, live, pauseS, watch } from "../live.js";
 import { login } from "../login.js";
 
 export function camera(signal) {
@@ -37,6 +37,6 @@ export function camera(signal) {
   }
 
   watch(showState, signal);
-  repeat(fetchPicture, () => (login.operator || !fetched ? 0.25 : 1), signal);
+  repeat(fetchPicture, () => (login.operator || !hasPicture() ? 0.25 : pauseS()), signal);
   return { node, frame };
 }

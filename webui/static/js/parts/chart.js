@@ -9,7 +9,7 @@ const tickWords = (_, values) =>
   values.map((value) => (value == null ? "" : String(Number(value.toPrecision(8))).replace("-", "−")));
 
 function axis(label, size, more) {
-  const font = `${Math.round(0.75 * rem())}px system-ui, sans-serif`;
+  const font = `${Math.round(0.75 * rem())}px ${getComputedStyle(document.body).fontFamily}`;
   const line = { stroke: () => themeColour("--line"), width: 1 };
   return {
     label, font, labelFont: font, labelSize: 1.2 * rem(), size: size * rem(), gap: 2, values: tickWords,
@@ -97,7 +97,7 @@ export function chart(signal, { heightRem = 14, legend = true, log = false, leas
       series,
       bands: series.flatMap(({ shade }, at) => (shade ? [{ series: [at, at + 1], fill: shade }] : [])),
       scales: { x: { time: false, ...(log && logScale), ...(xRange && { range: xRange }) }, y: log ? logScale : { range } },
-      axes: [axis(x, 1.5, splits), axis(y, 2.7, { ...splits, space: 1.4 * rem() })],
+      axes: [axis(x, 1.5, { ...splits, space: 3.6 * rem() }), axis(y, 2.7, { ...splits, space: 1.4 * rem() })],
       padding: [8, 16, 0, 0],
       legend: { show: legend, live: false },
       cursor: { show: false },

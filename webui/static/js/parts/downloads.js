@@ -2,7 +2,7 @@
 
 import { ask, runPath } from "../api.js";
 import { el, fill, icon } from "../dom.js";
-import { action, card, chips } from "./controls.js";
+import { action, card, chips, toast } from "./controls.js";
 
 const writesComma = (1.5).toLocaleString().includes(",");
 
@@ -11,12 +11,11 @@ export function downloads(run, overview, signal) {
   let decimal = writesComma ? "comma" : "point";
   let layer = overview?.layers[0];
 
-  const link = (name, words) => el("a.button", { href: runPath(run.id, `/${name}`), download: true }, icon("download"), words);
-
-  // The box sends only a few archives at once, and a browser's download would not wait its turn.
-  const archive = action(el("button", icon("download"), "run.zip"), async () => {
-    await ask("HEAD", runPath(run.id, "/run.zip"), { signal });
-    link("run.zip").click();
+  // The box may ask for patience, which a browser's download does not have; so ask first.
+  const link = (name, words) => action(el("button", icon("download"), words), async () => {
+    const href = runPath(run.id, `/${name}`);
+    await ask("HEAD", href, { signal, onWait: () => toast("The box is busy. Your download will start by itself.") });
+    el("a", { href, download: true }).click();
   });
 
   function show() {
@@ -25,7 +24,7 @@ export function downloads(run, overview, signal) {
       layer.name !== "flags" && link(`${layer.name}.png`, "Map as PNG"),
       link(`averages.csv?decimal=${decimal}`, "Averages as CSV"),
       link("result.nc", "NetCDF"),
-    ], archive);
+    ], link("run.zip", "run.zip"));
   }
 
   show();

@@ -2,7 +2,7 @@
 
 import { get, repeat } from "../api.js";
 import { el, refill } from "../dom.js";
-import { isFresh, live, watch } from "../live.js";
+import { isFresh, live, pauseS, watch } from "../live.js";
 import { seriesColour } from "../theme.js";
 import { number, percent, spaced } from "../words.js";
 import { chart } from "./chart.js";
@@ -46,7 +46,7 @@ export function readings(signal) {
     charted = x.length > 1 && lines.length > 0 && Boolean(live.status);
     history.node.hidden = !charted;
     if (charted) history.show({ x: "Seconds before now", y: "°C", lines });
-  }, () => (charted ? 2 : 0.5), signal);
+  }, () => (charted ? 2 * pauseS() : 0.5), signal);
 
   return el("section.card.stack.readings", el("div.row.spread", el("h2", "Temperatures"), heat), list, history.node);
 }

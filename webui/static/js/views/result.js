@@ -2,6 +2,7 @@
 
 import { get, repeat, runPath } from "../api.js";
 import { el } from "../dom.js";
+import { pauseS } from "../live.js";
 import { card, operatorAction, reloadView, table } from "../parts/controls.js";
 import { downloads } from "../parts/downloads.js";
 import { mapExplorer } from "../parts/map-explorer.js";
@@ -71,7 +72,7 @@ export async function resultView(signal, id) {
   const run = await get(runPath(id), { signal });
   const view = (...content) => el("div.stack.page", heading(run), content);
   if (run.state === "running") {
-    repeat(async () => (await get(runPath(id), { signal })).state !== "running" && reloadView(), () => 0.5, signal);
+    repeat(async () => (await get(runPath(id), { signal })).state !== "running" && reloadView(), pauseS, signal);
     return view(headline(run, run.warnings));
   }
   const again = run.origin !== "sweep" && analyseAgain(run, signal);

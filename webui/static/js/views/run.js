@@ -3,7 +3,7 @@
 import { get, repeat, runPath } from "../api.js";
 import { el, fill } from "../dom.js";
 import { draft, hasChanges, loadDraft } from "../draft.js";
-import { live, watch, watchedRun } from "../live.js";
+import { live, pauseS, watch, watchedRun } from "../live.js";
 import { login } from "../login.js";
 import { camera } from "../parts/camera.js";
 import { card, notice } from "../parts/controls.js";
@@ -44,7 +44,7 @@ function follow(signal, keyOf, work) {
     const key = live.status && keyOf(live.status);
     if (!live.status || key === done) return;
     if ((await work(key)) !== false) done = key;
-  }, () => (login.operator ? 0.1 : 0.5), signal);
+  }, () => (login.operator || !live.status?.run ? 0.1 : pauseS()), signal);
 }
 
 function lastRunCard(signal) {
