@@ -49,9 +49,11 @@ class Page:
 def until_ended() -> Iterator[None]:
     """Ctrl-C or SIGTERM leaves the block quietly, through every `finally` on the way."""
     endings = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(ending, signal.default_int_handler) for ending in endings]
+    before = [signal.getsignal(ending) for ending in endings]
     try:
         with suppress(KeyboardInterrupt):
+            for ending in endings:
+                signal.signal(ending, signal.default_int_handler)
             yield
     finally:
         for ending, handler in zip(endings, before, strict=True):

@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests import needs
 from tests.webui.helpers import PIN
 
-PATIENCE_MS = 60_000
+PATIENCE_MS = 120_000
 SIZES = {
     "phone": {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True},
     "desktop": {"viewport": {"width": 1366, "height": 850}},

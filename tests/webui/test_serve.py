@@ -59,8 +59,13 @@ def _lives(process):
 
 
 def test_ctrl_c_ends_the_wait_quietly(served):
-    threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
     before = signal.getsignal(signal.SIGTERM)
+
+    def press():
+        until(lambda: signal.getsignal(signal.SIGTERM) is not before)
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=press).start()
     served.wait()
     assert signal.getsignal(signal.SIGTERM) is before
 

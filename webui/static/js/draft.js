@@ -16,7 +16,7 @@ export const draft = Object.assign(new EventTarget(), {
 export async function loadDraft(signal) {
   [draft.presets, draft.methods] = await Promise.all([get("/api/presets", { signal }), get("/api/methods", { signal })]);
   const named = (name) => draft.presets.find((preset) => preset.name === name);
-  const preset = named(draft.preset?.name) ?? named(recall("preset")) ?? draft.presets[0];
+  const preset = named(draft.preset?.name) ?? named(recall("preset")) ?? draft.presets.find(({ builtin }) => !builtin) ?? draft.presets[0];
   if (preset) choosePreset(preset.name);
 }
 

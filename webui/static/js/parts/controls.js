@@ -14,8 +14,11 @@ export function toast(words) {
 }
 
 /** kind is good, plain, doubt or bad. */
-export const notice = (kind, message, advice, button) =>
-  el(`div.notice.${kind}`, icon(kind), el("div", advice ? [el(message.length < 70 ? "strong" : "span", capital(message)), " ", advice] : message), button);
+export function notice(kind, message, advice, button) {
+  const words = message.replace(/^The request,/, "The set-up,"); // on this page, that is what a request is
+  const content = advice ? [el(words.length < 70 ? "strong" : "span", capital(words)), " ", advice] : words;
+  return el(`div.notice.${kind}`, icon(kind), el("div", content), button);
+}
 
 export const card = (title, ...content) => el("section.card.stack", el("h2", title), content);
 

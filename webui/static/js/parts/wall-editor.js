@@ -52,7 +52,7 @@ function cornersTool(size, again) {
   // Until the user types the wall's size, it follows from the scale.
   const side = (a, b, c, d) => rounded((mmPerPixel * (distance(corners[a], corners[b]) + distance(corners[c], corners[d]))) / 2);
   const sizeMm = () => typed ?? (mmPerPixel ? [side(0, 1, 3, 2), side(0, 3, 1, 2)] : [null, null]);
-  const fields = ["Width of the wall", "Height of the wall"].map((label, axis) =>
+  const fields = ["Width", "Height"].map((label, axis) =>
     numberField(label, "mm", sizeMm()[axis], (value) => {
       typed = sizeMm().map((old, at) => (at === axis ? value : old));
       store();
