@@ -41,7 +41,10 @@ class Method:
         return self.function(self.reducer)(job)
 
 
-_WALL = ("wall.material", "wall.conductivity", "wall.effusivity", "wall.thickness_mm", "wall.model")
+_WALL = tuple(
+    f"wall.{key}"
+    for key in ("material", "conductivity", "effusivity", "thickness_mm", "model", "radius_mm")
+)
 _TRANSIENT = (*_WALL, "wall.lateral_conduction", "crystal.peak_green_c", "crystal.calibration")
 _LOSSES = ("wall.emissivity", "wall.back_loss_w_m2k")
 
@@ -109,7 +112,7 @@ _ROWS = (
         unknowns=("h", "eta"),
         heater="air",
         programme="series",
-        form_keys=(*_TRANSIENT, "film.overall_effectiveness"),
+        form_keys=(*_TRANSIENT, "film.baseline", "film.overall_effectiveness"),
         drive="drives:film_drive",
     ),
     Method(
@@ -200,7 +203,10 @@ _ROWS = (
         unknowns=("h", "temperature"),
         heater=None,
         programme="watch",
-        form_keys=("plif.wall_row", "plif.fluid_side", "plif.wall_c", "plif.bulk_c"),
+        form_keys=tuple(
+            f"plif.{key}"
+            for key in ("before", "after", "wall_row", "fluid_side", "wall_c", "bulk_c")
+        ),
         reducer="plif:reduce",
     ),
 )

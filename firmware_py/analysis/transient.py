@@ -143,8 +143,8 @@ def _require_gas_at_rest(readings: Readings) -> None:
     if excess_k > _GAS_AT_REST_K:
         raise readings.error(
             "gas",
-            f"it is {excess_k:.1f} K from initial_c, so the colour's temperature no longer cancels. "
-            "Give [crystal] peak_green_c, or correct the gas.",
+            f"it is {excess_k:.1f} K from initial_c, so the colour's temperature no longer "
+            "cancels. Give [crystal] peak_green_c, or correct the gas.",
         )
 
 
