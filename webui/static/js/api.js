@@ -8,7 +8,9 @@ export class Refusal extends Error {
 }
 
 function cutOff(error, signal) {
-  throw signal?.aborted ? error : new Refusal(0, "The box does not answer. Check the Wi-Fi and the box's power.");
+  throw signal?.aborted
+    ? error
+    : new Refusal(0, "The box does not answer. Check the Wi-Fi and the box's power.");
 }
 
 export const sleep = (seconds) => new Promise((wake) => setTimeout(wake, 1000 * seconds));
@@ -18,7 +20,9 @@ export async function ask(method, path, { body, signal, limitS, onWait } = {}) {
   for (;;) {
     const reply = await once(method, path, body, signal, limitS);
     if (reply.ok) return reply;
-    const { error } = await reply.json().catch(() => ({ error: `The box answered ${reply.status}.` }));
+    const { error } = await reply
+      .json()
+      .catch(() => ({ error: `The box answered ${reply.status}.` }));
     if (reply.status !== 503 || limitS) throw new Refusal(reply.status, error);
     onWait?.(error);
     await sleep(Number(reply.headers.get("Retry-After") ?? 1) * (0.5 + Math.random()));

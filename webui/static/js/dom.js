@@ -53,12 +53,19 @@ export function svg(tag, attributes, ...children) {
 }
 
 export const icon = (name) =>
-  svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: ICONS[name] }));
+  svg(
+    "svg",
+    { class: "icon", viewBox: "0 0 24 24", "aria-hidden": "true" },
+    svg("path", { d: ICONS[name] }),
+  );
 
 /** Where a pointer is in an element, as shares of its width and height. */
 export function shareOf(event, node) {
   const box = node.getBoundingClientRect();
-  return [clamp((event.clientX - box.left) / box.width), clamp((event.clientY - box.top) / box.height)];
+  return [
+    clamp((event.clientX - box.left) / box.width),
+    clamp((event.clientY - box.top) / box.height),
+  ];
 }
 
 export function place(node, [across, down]) {
@@ -67,7 +74,9 @@ export function place(node, [across, down]) {
 
 /** The step that an arrow key asks for, ten times as long with Shift; null for other keys. */
 export function arrowStep(event) {
-  const step = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
+  const step = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[
+    event.key
+  ];
   if (!step) return null;
   event.preventDefault();
   return step.map((part) => part * (event.shiftKey ? 10 : 1));

@@ -14,15 +14,25 @@ export const draft = Object.assign(new EventTarget(), {
 });
 
 export async function loadDraft(signal) {
-  [draft.presets, draft.methods] = await Promise.all([get("/api/presets", { signal }), get("/api/methods", { signal })]);
+  [draft.presets, draft.methods] = await Promise.all([
+    get("/api/presets", { signal }),
+    get("/api/methods", { signal }),
+  ]);
   const named = (name) => draft.presets.find((preset) => preset.name === name);
-  const preset = named(draft.preset?.name) ?? named(recall("preset")) ?? draft.presets.find(({ builtin }) => !builtin) ?? draft.presets[0];
+  const preset =
+    named(draft.preset?.name) ??
+    named(recall("preset")) ??
+    draft.presets.find(({ builtin }) => !builtin) ??
+    draft.presets[0];
   if (preset) choosePreset(preset.name);
 }
 
 /** Changes belong to the preset that they were made to. */
 export function choosePreset(name) {
-  const kept = draft.changes && draft.preset.name === name ? { name, ...draft.changes } : recall("draft", "sessionStorage");
+  const kept =
+    draft.changes && draft.preset.name === name
+      ? { name, ...draft.changes }
+      : recall("draft", "sessionStorage");
   draft.preset = draft.presets.find((preset) => preset.name === name);
   draft.method = draft.methods.find((method) => method.name === draft.preset.experiment.method);
   const { programme = {}, experiment = {}, mask_png } = kept?.name === name ? kept : {};
@@ -41,11 +51,14 @@ export function discardChanges() {
   draftChanged();
 }
 
-export const hasChanges = () => Boolean(draft.changes.mask_png) || GROUPS.some((group) => Object.keys(draft.changes[group]).length);
+export const hasChanges = () =>
+  Boolean(draft.changes.mask_png) ||
+  GROUPS.some((group) => Object.keys(draft.changes[group]).length);
 
 export const draftBody = () => ({ preset: draft.preset.name, ...draft.changes });
 
-export const valueAt = (content, key) => key.split(".").reduce((table, part) => table?.[part], content) ?? null;
+export const valueAt = (content, key) =>
+  key.split(".").reduce((table, part) => table?.[part], content) ?? null;
 
 /** An experiment key or a setting as it now stands. */
 export function draftValue(group, key) {

@@ -47,6 +47,8 @@ export async function refresh() {
 
 export function beginPolling() {
   // A hidden page does not poll, so what it holds is old by the time it is seen again.
-  document.addEventListener("visibilitychange", () => (document.hidden ? publish(null, false) : refresh()));
+  document.addEventListener("visibilitychange", () =>
+    document.hidden ? publish(null, false) : refresh(),
+  );
   repeat(refresh, () => (login.operator && isBusy(live.status) ? 0.3 : 1));
 }

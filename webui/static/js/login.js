@@ -20,9 +20,13 @@ export async function logOut() {
   become(false);
 }
 
-export function logIn() {
+function logIn() {
   const pin = el("input.pin", {
-    id: "pin", type: "password", inputmode: "numeric", autocomplete: "current-password", required: true,
+    id: "pin",
+    type: "password",
+    inputmode: "numeric",
+    autocomplete: "current-password",
+    required: true,
   });
   const letters = el("button.quiet", { type: "button" }, "My PIN has letters");
   letters.onclick = () => {
@@ -33,7 +37,10 @@ export function logIn() {
   return dialog({
     title: "Enter the PIN",
     content: [
-      el("p.soft", "Anyone may watch and stop. Heating, changing and deleting need the PIN. Whoever looks after the box has it."),
+      el(
+        "p.soft",
+        "Anyone may watch and stop. Heating, changing and deleting need the PIN. Whoever looks after the box has it.",
+      ),
       el("div.field", el("label", { for: "pin" }, "PIN"), pin),
       matchMedia("(pointer: coarse)").matches && letters,
     ],

@@ -38,8 +38,12 @@ async function showView(event) {
   closeDialog();
   const [, name, argument] = location.hash.split("/");
   const [tab, view] = viewAt(name, argument);
-  fill(document.getElementById("views"), TABS.map(([path, words, picture]) =>
-    el("a", { href: `#/${path}`, "aria-current": path === tab && "page" }, icon(picture), words)));
+  fill(
+    document.getElementById("views"),
+    TABS.map(([path, words, picture]) =>
+      el("a", { href: `#/${path}`, "aria-current": path === tab && "page" }, icon(picture), words),
+    ),
+  );
   if (event?.type === "hashchange") fill(main);
   const content = await view(signal, argument).catch((error) => failure(error, signal));
   if (signal.aborted) return;
@@ -58,7 +62,12 @@ function failure(error, signal) {
     const known = live.status; // try again with the next sign of life
     watch((status) => status && status !== known && showView(), signal);
   }
-  return el("div.card.stack", el("h1", "This view cannot be shown"), notice("bad", error.message), el("a", { href: "#/runs" }, "All results"));
+  return el(
+    "div.card.stack",
+    el("h1", "This view cannot be shown"),
+    notice("bad", error.message),
+    el("a", { href: "#/runs" }, "All results"),
+  );
 }
 
 applyTheme();

@@ -16,6 +16,7 @@ export function applyTheme(choice = chosenTheme) {
 
 deviceIsDark.addEventListener("change", () => applyTheme());
 
-export const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
+export const themeColour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(name);
 
 export const seriesColour = (index) => `--series-${index % 6}`;

@@ -28,9 +28,25 @@ function alerts(status) {
     await refresh();
   };
   return [
-    stopFailed && notice("bad", "Stop did not reach the box.", "Press it again, or switch the heater's supply off."),
-    live.lost && notice("doubt", "No connection to the box.", "Nothing here is live, and a run may still be going. Trying again…"),
-    status?.fault && notice("bad", `Fault: ${status.fault.reason}`, status.fault.advice, operatorAction("button", "Clear fault", clear)),
+    stopFailed &&
+      notice(
+        "bad",
+        "Stop did not reach the box.",
+        "Press it again, or switch the heater's supply off.",
+      ),
+    live.lost &&
+      notice(
+        "doubt",
+        "No connection to the box.",
+        "Nothing here is live, and a run may still be going. Trying again…",
+      ),
+    status?.fault &&
+      notice(
+        "bad",
+        `Fault: ${status.fault.reason}`,
+        status.fault.advice,
+        operatorAction("button", "Clear fault", clear),
+      ),
   ];
 }
 

@@ -13,7 +13,8 @@ export function number(value, digits = 3) {
   return value.toFixed(Math.min(12, Math.max(0, places))).replace("-", "−");
 }
 
-export const measured = ({ value, text, units }) => (value == null ? text : `${text} ${units}`.trim());
+export const measured = ({ value, text, units }) =>
+  value == null ? text : `${text} ${units}`.trim();
 
 export function percent(share) {
   const rounded = Math.round(100 * share);
@@ -26,7 +27,8 @@ export function minutes(seconds) {
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
 }
 
-export const date = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+export const date = (iso) =>
+  new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
 /** A typed number, with a decimal point or comma; NaN if it is none. */
 export function parseNumber(text) {

@@ -17,7 +17,8 @@ export function camera(signal) {
     if (!hasPicture()) fetched = false;
     frame.classList.toggle("stale", !fetched);
     const waiting = hasPicture() || !(live.status || live.lost);
-    words.textContent = fetched || waiting ? "" : live.lost ? "Not live" : "No picture from the camera";
+    words.textContent =
+      fetched || waiting ? "" : live.lost ? "Not live" : "No picture from the camera";
   }
 
   async function fetchPicture() {

@@ -15,8 +15,17 @@ export function dialog({ title, content, action, dangerous = false, submit }) {
   const trouble = el("div.stack", { role: "alert" });
   const confirm = el(dangerous ? "button.danger" : "button.primary", action);
   const cancel = el("button.quiet", { type: "button", onclick: closeDialog }, "Cancel");
-  const form = el("form.stack", el("h2", { id: "dialog-title" }, title), content, trouble, el("div.row.spread", cancel, confirm));
-  const veil = el("div.veil", el("dialog.card", { open: true, "aria-labelledby": "dialog-title" }, form));
+  const form = el(
+    "form.stack",
+    el("h2", { id: "dialog-title" }, title),
+    content,
+    trouble,
+    el("div.row.spread", cancel, confirm),
+  );
+  const veil = el(
+    "div.veil",
+    el("dialog.card", { open: true, "aria-labelledby": "dialog-title" }, form),
+  );
   veil.addEventListener("keydown", (event) => event.key === "Escape" && closeDialog());
   form.onsubmit = async (event) => {
     event.preventDefault();

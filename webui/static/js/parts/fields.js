@@ -13,12 +13,22 @@ const whole = (value) => (Number.isInteger(value) ? value : NaN);
 const listed = (text) => text.split(text.includes(".") ? /[\s;,]+/ : /,?[\s;]+/).filter(Boolean);
 
 function table(text) {
-  const pairs = [...text.matchAll(/(\w+)\s*=\s*([^\s]*[^\s,])/g)].map(([, name, share]) => [name, parseNumber(share)]);
+  const pairs = [...text.matchAll(/(\w+)\s*=\s*([^\s]*[^\s,])/g)].map(([, name, share]) => [
+    name,
+    parseNumber(share),
+  ]);
   return pairs.length && !pairs.flat().some(Number.isNaN) ? Object.fromEntries(pairs) : NaN;
 }
 
 const READERS = {
-  tables: [(text) => text.split(";").filter((part) => part.trim()).map(table), "Write them as: air=1; air=1 coolant=0.5"],
+  tables: [
+    (text) =>
+      text
+        .split(";")
+        .filter((part) => part.trim())
+        .map(table),
+    "Write them as: air=1; air=1 coolant=0.5",
+  ],
   text: [(text) => text],
   number: [parseNumber, "Give a number."],
   integer: [(text) => whole(parseNumber(text)), "Give a whole number."],
@@ -28,7 +38,13 @@ const READERS = {
 function written(value) {
   const parts = [value ?? []].flat();
   if (typeof parts[0] !== "object") return parts.join("  ");
-  return parts.map((part) => Object.entries(part).map((pair) => pair.join("=")).join(" ")).join(";  ");
+  return parts
+    .map((part) =>
+      Object.entries(part)
+        .map((pair) => pair.join("="))
+        .join(" "),
+    )
+    .join(";  ");
 }
 
 function typed(spec, value, change, help) {
@@ -59,25 +75,40 @@ function chosen(spec, value, change) {
   const choices = spec.choices.map((choice) => (Array.isArray(choice) ? choice : [choice, choice]));
   if (spec.default == null) choices.unshift(["", spec.none ?? "None"]);
   if (!choices.some(([choice]) => choice === current)) choices.push([current, current]);
-  return el("select", { onchange: (event) => change(event.target.value || null) },
-    choices.map(([choice, words]) => el("option", { value: choice, selected: choice === current }, words)));
+  return el(
+    "select",
+    { onchange: (event) => change(event.target.value || null) },
+    choices.map(([choice, words]) =>
+      el("option", { value: choice, selected: choice === current }, words),
+    ),
+  );
 }
 
 function switched(spec, value, change) {
-  return el("input", { type: "checkbox", checked: Boolean(value ?? spec.default), onchange: (event) => change(event.target.checked) });
+  return el("input", {
+    type: "checkbox",
+    checked: Boolean(value ?? spec.default),
+    onchange: (event) => change(event.target.checked),
+  });
 }
 
 /** `change` gets the new value, or null for an empty field. */
 export function field(spec, value, change = () => {}) {
   const id = `field-${++count}`;
   const help = el("small", { id: `${id}-help`, hidden: !spec.help }, spec.help);
-  const input = ({ choice: chosen, switch: switched }[spec.kind] ?? typed)(spec, value, change, help);
+  const input = ({ choice: chosen, switch: switched }[spec.kind] ?? typed)(
+    spec,
+    value,
+    change,
+    help,
+  );
   input.id = id;
   input.setAttribute("aria-describedby", help.id);
   const words = [spec.label, spec.units && el("span.unit", ` (${spec.units})`)];
-  const node = spec.kind === "switch"
-    ? el("div.field.switch", el("label", input, words), help)
-    : el("div.field", el("label", { for: id }, words), input, help);
+  const node =
+    spec.kind === "switch"
+      ? el("div.field.switch", el("label", input, words), help)
+      : el("div.field", el("label", { for: id }, words), input, help);
   return Object.assign(node, { input });
 }
 
@@ -91,27 +122,35 @@ export const textField = (label, value, change, more = {}) =>
 function fieldGrid(specs, base, changes, changed) {
   const inputs = {};
   const empty = (input) => input && Object.assign(input, { value: "" }).oninput();
-  return el("div.fields", specs.map((spec) => {
-    const { group, key } = spec;
-    const original = valueAt(base[group], key);
-    const own = (changes[group] ??= {});
-    const node = field(spec, key in own ? own[key] : original, (value) => {
-      if (written(value ?? spec.default) === written(original ?? spec.default)) delete own[key];
-      else own[key] = value;
+  return el(
+    "div.fields",
+    specs.map((spec) => {
+      const { group, key } = spec;
+      const original = valueAt(base[group], key);
+      const own = (changes[group] ??= {});
+      const node = field(spec, key in own ? own[key] : original, (value) => {
+        if (written(value ?? spec.default) === written(original ?? spec.default)) delete own[key];
+        else own[key] = value;
+        node.classList.toggle("changed", key in own);
+        if (value) spec.supplies.forEach((supplied) => empty(inputs[supplied]));
+        changed();
+      });
+      inputs[key] = node.input;
       node.classList.toggle("changed", key in own);
-      if (value) spec.supplies.forEach((supplied) => empty(inputs[supplied]));
-      changed();
-    });
-    inputs[key] = node.input;
-    node.classList.toggle("changed", key in own);
-    return node;
-  }));
+      return node;
+    }),
+  );
 }
 
 /** A method's own fields, then each further section folded away. */
 export function form(specs, base, changes, changed = () => {}) {
   return [...new Set(["", ...specs.map(({ section }) => section)])].map((section) => {
-    const grid = fieldGrid(specs.filter((spec) => spec.section === section), base, changes, changed);
+    const grid = fieldGrid(
+      specs.filter((spec) => spec.section === section),
+      base,
+      changes,
+      changed,
+    );
     return section ? folded(section, grid) : grid;
   });
 }

@@ -6,7 +6,7 @@ import { FLAG_COLOURS, rampColours, rgb } from "./ramps.js";
 
 const KEY_STEP = 0.01;
 
-export function decode(layer) {
+function decode(layer) {
   const text = atob(layer.values);
   const bytes = new Uint8Array(text.length);
   for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
@@ -20,7 +20,11 @@ function ticks(low, high, most) {
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => {
     const value = Number(((first + index) * step).toPrecision(10));
-    return el("span", { "--at": `${(100 * (value - low)) / (high - low)}%` }, String(value).replace("-", "−"));
+    return el(
+      "span",
+      { "--at": `${(100 * (value - low)) / (high - low)}%` },
+      String(value).replace("-", "−"),
+    );
   });
 }
 
@@ -39,20 +43,38 @@ function paint(canvas, layer, colourOf) {
 }
 
 function numberLegend(canvas, layer, { ramp, banded, low = layer.low, high = layer.high }) {
-  const colours = rampColours(ramp ?? (layer.name === "temperature" ? "inferno" : "viridis"), banded);
-  paint(canvas, layer, (value) => colours[clamp(Math.floor((256 * (value - low)) / (high - low)), 0, 255)]);
+  const colours = rampColours(
+    ramp ?? (layer.name === "temperature" ? "inferno" : "viridis"),
+    banded,
+  );
+  paint(
+    canvas,
+    layer,
+    (value) => colours[clamp(Math.floor((256 * (value - low)) / (high - low)), 0, 255)],
+  );
   const bar = el("div.ramp");
   bar.style.background = `linear-gradient(to right, ${colours.map((colour) => `rgb(${colour})`)})`;
-  return el("div.scale", bar, el("div.ticks.across", ticks(low, high, 6)), el("p", withUnits(layer.title, layer.units)));
+  return el(
+    "div.scale",
+    bar,
+    el("div.ticks.across", ticks(low, high, 6)),
+    el("p", withUnits(layer.title, layer.units)),
+  );
 }
 
 function flagLegend(canvas, layer) {
   const colours = layer.key.map((_, index) => rgb(FLAG_COLOURS[index % FLAG_COLOURS.length]));
   const sound = [205, 214, 220];
   paint(canvas, layer, (bits) => colours[layer.key.findIndex(({ bit }) => bits & bit)] ?? sound);
-  const entry = (colour, words) => el("li", el("span.swatch", { "--colour": `rgb(${colour})` }), words);
-  return el("ul.key", entry(sound, "No flag"),
-    layer.key.map(({ meaning, share }, index) => entry(colours[index], `${capital(meaning)} (${percent(share)})`)));
+  const entry = (colour, words) =>
+    el("li", el("span.swatch", { "--colour": `rgb(${colour})` }), words);
+  return el(
+    "ul.key",
+    entry(sound, "No flag"),
+    layer.key.map(({ meaning, share }, index) =>
+      entry(colours[index], `${capital(meaning)} (${percent(share)})`),
+    ),
+  );
 }
 
 /** `vectors` are [x, y, dx, dy] in mm. */
@@ -61,7 +83,12 @@ function arrows(layer, vectors) {
     const barb = (side) => `${-0.3 * dx + side * dy} ${-0.3 * dy - side * dx}`;
     return `M${x} ${y}l${dx} ${dy}l${barb(0.17)}M${x + dx} ${y + dy}l${barb(-0.17)}`;
   });
-  const box = { class: "arrows", viewBox: `0 0 ${layer.width_mm} ${layer.height_mm}`, preserveAspectRatio: "none", "aria-hidden": "true" };
+  const box = {
+    class: "arrows",
+    viewBox: `0 0 ${layer.width_mm} ${layer.height_mm}`,
+    preserveAspectRatio: "none",
+    "aria-hidden": "true",
+  };
   const path = () => svg("path", { d: lines.join("") });
   return svg("svg", box, path(), path()); // a dark edge, then the white line
 }
@@ -85,7 +112,10 @@ export function heatMap(pick) {
   if (pick) {
     frame.tabIndex = 0;
     frame.setAttribute("role", "application");
-    frame.setAttribute("aria-label", "The map. Arrow keys move the marker, and Enter explains its pixel.");
+    frame.setAttribute(
+      "aria-label",
+      "The map. Arrow keys move the marker, and Enter explains its pixel.",
+    );
     frame.onclick = (event) => {
       mark(shareOf(event, frame));
       pick(point);
@@ -108,7 +138,11 @@ export function heatMap(pick) {
       canvas.setAttribute("aria-label", `Map of ${layer.title}`);
       fill(frame, canvas, look.vectors && arrows(layer, look.vectors), marker);
       fill(down, ticks(0, layer.height_mm, clamp(Math.round(7 / aspect), 2, 6)));
-      fill(across, el("span.unit", "mm"), ticks(0, layer.width_mm, clamp(Math.round(6 * aspect), 2, 7)));
+      fill(
+        across,
+        el("span.unit", "mm"),
+        ticks(0, layer.width_mm, clamp(Math.round(6 * aspect), 2, 7)),
+      );
       fill(legend, layer.key ? flagLegend(canvas, layer) : numberLegend(canvas, layer, look));
     },
     say(words) {

@@ -12,7 +12,9 @@ import { RAMPS } from "./ramps.js";
 /** `pick` gets the tapped pixel's column and row; `shown` gets each layer's name. */
 export async function mapExplorer(run, overview, signal, { pick, shown }) {
   const sizes = [overview.width, overview.height];
-  const map = heatMap((shares) => pick(shares.map((share, axis) => Math.min(Math.floor(share * sizes[axis]), sizes[axis] - 1))));
+  const map = heatMap((shares) =>
+    pick(shares.map((share, axis) => Math.min(Math.floor(share * sizes[axis]), sizes[axis] - 1))),
+  );
   const look = { ramp: recall("ramp"), vectors: overview.vectors };
   if (!RAMPS.includes(look.ramp)) look.ramp = null;
   const options = el("div.fields.narrow");
@@ -37,29 +39,50 @@ export async function mapExplorer(run, overview, signal, { pick, shown }) {
     draw();
     shown(name);
     optionsFold.hidden = name === "flags";
-    const limit = (key, label) => numberField(label, layer.units, null, setter(key), { placeholder: number(layer[key], 4), unsigned: false });
-    fill(options,
-      field({ kind: "choice", label: "Colour map", none: "Automatic", choices: RAMPS.map((ramp) => [ramp, capital(ramp)]) }, look.ramp, setter("ramp")),
+    const limit = (key, label) =>
+      numberField(label, layer.units, null, setter(key), {
+        placeholder: number(layer[key], 4),
+        unsigned: false,
+      });
+    fill(
+      options,
+      field(
+        {
+          kind: "choice",
+          label: "Colour map",
+          none: "Automatic",
+          choices: RAMPS.map((ramp) => [ramp, capital(ramp)]),
+        },
+        look.ramp,
+        setter("ramp"),
+      ),
       limit("low", "From"),
       limit("high", "To"),
-      field({ kind: "switch", label: "Ten bands" }, look.banded, setter("banded")));
+      field({ kind: "switch", label: "Ten bands" }, look.banded, setter("banded")),
+    );
   }
 
   const has = (name) => overview.layers.some((entry) => entry.name === name);
-  const choices = overview.layers.filter(({ name }) => !name.endsWith("_u95")).map(({ name, symbol, title }) => [name, name === "flags" ? title : symbol, title]);
+  const choices = overview.layers
+    .filter(({ name }) => !name.endsWith("_u95"))
+    .map(({ name, symbol, title }) => [name, name === "flags" ? title : symbol, title]);
   let chosen = choices[0][0];
   const uncertainty = field({ kind: "switch", label: "Uncertainty" }, false, () => choose(chosen));
 
   function choose(name) {
     chosen = name;
     uncertainty.input.disabled = !has(`${name}_u95`);
-    attempt(() => showLayer(uncertainty.input.checked && has(`${name}_u95`) ? `${name}_u95` : name));
+    attempt(() =>
+      showLayer(uncertainty.input.checked && has(`${name}_u95`) ? `${name}_u95` : name),
+    );
   }
 
   await showLayer(chosen);
-  return el("section.card.stack",
+  return el(
+    "section.card.stack",
     el("h2.unseen", "Map"),
     el("div.row.spread", chips("Layer", choices, chosen, choose), uncertainty),
     map.node,
-    optionsFold);
+    optionsFold,
+  );
 }

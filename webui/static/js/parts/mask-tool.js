@@ -12,14 +12,18 @@ const PNG_URL = "data:image/png;base64,";
 function recolour(canvas, convert) {
   const pen = canvas.getContext("2d", { willReadFrequently: true });
   const image = pen.getImageData(0, 0, canvas.width, canvas.height);
-  for (let at = 0; at < image.data.length; at += 4) image.data.set(convert(image.data[at], image.data[at + 3]), at);
+  for (let at = 0; at < image.data.length; at += 4)
+    image.data.set(convert(image.data[at], image.data[at + 3]), at);
   pen.putImageData(image, 0, 0);
 }
 
 function load(canvas) {
   const { mask_png: own } = draft.changes;
   if (!own && !draft.preset.has_mask) return;
-  const [paint, clear] = [[...PAINT, 255], [0, 0, 0, 0]];
+  const [paint, clear] = [
+    [...PAINT, 255],
+    [0, 0, 0, 0],
+  ];
   const mask = new Image();
   mask.onload = () => {
     canvas.getContext("2d").drawImage(mask, 0, 0, canvas.width, canvas.height);
@@ -29,7 +33,10 @@ function load(canvas) {
 }
 
 function store(canvas) {
-  const [black, white] = [[0, 0, 0, 255], [255, 255, 255, 255]];
+  const [black, white] = [
+    [0, 0, 0, 255],
+    [255, 255, 255, 255],
+  ];
   const mask = el("canvas", { width: canvas.width, height: canvas.height });
   mask.getContext("2d", { willReadFrequently: true }).drawImage(canvas, 0, 0);
   recolour(mask, (_, alpha) => (alpha < 128 ? white : black));
@@ -41,12 +48,20 @@ export function maskTool([width, height]) {
   const canvas = el("canvas.painting", { width, height, role: "img", "aria-label": "The mask" });
   const pen = canvas.getContext("2d", { willReadFrequently: true });
   const brushSize = el("input", { type: "range", min: 1, max: 30, value: 8 });
-  const brush = el("button.handle.brush", { type: "button", "aria-label": "Brush. Arrow keys move it, and Space paints." });
+  const brush = el("button.handle.brush", {
+    type: "button",
+    "aria-label": "Brush. Arrow keys move it, and Space paints.",
+  });
   let at = [0.5, 0.5];
   let mode = "source-over";
 
   function strokeTo(to, from = at) {
-    Object.assign(pen, { globalCompositeOperation: mode, strokeStyle: `rgb(${PAINT})`, lineCap: "round", lineWidth: (brushSize.value * width) / 100 });
+    Object.assign(pen, {
+      globalCompositeOperation: mode,
+      strokeStyle: `rgb(${PAINT})`,
+      lineCap: "round",
+      lineWidth: (brushSize.value * width) / 100,
+    });
     pen.beginPath();
     pen.moveTo(from[0] * width, from[1] * height);
     pen.lineTo(to[0] * width + 0.01, to[1] * height); // a stroke of no length leaves no dot
@@ -58,7 +73,8 @@ export function maskTool([width, height]) {
     canvas.setPointerCapture(event.pointerId);
     strokeTo(shareOf(event, canvas), shareOf(event, canvas));
   };
-  canvas.onpointermove = (event) => canvas.hasPointerCapture(event.pointerId) && strokeTo(shareOf(event, canvas));
+  canvas.onpointermove = (event) =>
+    canvas.hasPointerCapture(event.pointerId) && strokeTo(shareOf(event, canvas));
   canvas.onlostpointercapture = () => store(canvas);
   brush.onkeydown = (event) => {
     const step = arrowStep(event);
@@ -78,9 +94,19 @@ export function maskTool([width, height]) {
     overlay: [canvas, brush],
     panel: [
       el("p.soft", "Paint over screws, probes, glare and whatever else is not wall."),
-      el("div.row.spread",
-        chips("Brush", [["source-over", "Leave out"], ["destination-out", "Bring back"]], mode, (chosen) => (mode = chosen)),
-        el("button.quiet", { type: "button", onclick: clear }, "Clear the mask")),
+      el(
+        "div.row.spread",
+        chips(
+          "Brush",
+          [
+            ["source-over", "Leave out"],
+            ["destination-out", "Bring back"],
+          ],
+          mode,
+          (chosen) => (mode = chosen),
+        ),
+        el("button.quiet", { type: "button", onclick: clear }, "Clear the mask"),
+      ),
       el("label.row", "Brush size", brushSize),
     ],
   };

@@ -11,18 +11,27 @@ const STEPS = { settling: "Settle", heating: "Heat", solving: "Solve", cooling: 
 function steps(state) {
   const now = Object.keys(STEPS).indexOf(state);
   return Object.values(STEPS).map((words, index) =>
-    el(index < now ? "li.past" : "li", { "aria-current": index === now && "step" }, words));
+    el(index < now ? "li.past" : "li", { "aria-current": index === now && "step" }, words),
+  );
 }
 
 function clock({ time_left_s: leftS, elapsed_s: elapsedS, run, speed }) {
   if (!run) return null;
-  if (leftS != null) return [minutes(leftS), " ", el("small", `left, at most${speed === 1 ? "" : ` (×${speed} speed)`}`)];
+  if (leftS != null)
+    return [
+      minutes(leftS),
+      " ",
+      el("small", `left, at most${speed === 1 ? "" : ` (×${speed} speed)`}`),
+    ];
   return elapsedS != null && [minutes(elapsedS), " ", el("small", "so far")];
 }
 
 function share({ share_passed: passed, state }) {
   if (passed == null || state !== "heating") return null;
-  return [el("progress", { value: passed, "aria-label": "Share of the wall" }), el("p.soft", `${percent(passed)} of the wall has changed colour.`)];
+  return [
+    el("progress", { value: passed, "aria-label": "Share of the wall" }),
+    el("p.soft", `${percent(passed)} of the wall has changed colour.`),
+  ];
 }
 
 function prompt(words) {
@@ -30,13 +39,33 @@ function prompt(words) {
     await send("POST", "/api/proceed");
     await refresh();
   };
-  return words && [notice("doubt", words), operatorAction("button.primary.large", "Continue", proceed)];
+  return (
+    words && [notice("doubt", words), operatorAction("button.primary.large", "Continue", proceed)]
+  );
 }
 
 export function progress(signal) {
-  const [title, stepList, stage, time] = [el("h2"), el("ol.steps"), el("p", { role: "status" }), el("p.big")];
-  const [passed, asked, remarks] = [el("div.stack"), el("div.stack", { role: "alert" }), el("div.stack.notices")];
-  const node = el("section.card.stack.progress", title, stepList, stage, time, passed, asked, remarks);
+  const [title, stepList, stage, time] = [
+    el("h2"),
+    el("ol.steps"),
+    el("p", { role: "status" }),
+    el("p.big"),
+  ];
+  const [passed, asked, remarks] = [
+    el("div.stack"),
+    el("div.stack", { role: "alert" }),
+    el("div.stack.notices"),
+  ];
+  const node = el(
+    "section.card.stack.progress",
+    title,
+    stepList,
+    stage,
+    time,
+    passed,
+    asked,
+    remarks,
+  );
   watch((status) => {
     node.hidden = !isBusy(status);
     if (node.hidden) return;
@@ -48,7 +77,11 @@ export function progress(signal) {
     refill(time, status, () => clock(status));
     refill(passed, [state, status.share_passed], () => share(status));
     refill(asked, status.prompt, () => prompt(status.prompt));
-    refill(remarks, lost, () => lost > 0 && notice("doubt", `The camera has lost ${lost} of its frames.`));
+    refill(
+      remarks,
+      lost,
+      () => lost > 0 && notice("doubt", `The camera has lost ${lost} of its frames.`),
+    );
   }, signal);
   return node;
 }

@@ -11,7 +11,17 @@ const BANDS = 10;
 export const RAMPS = Object.keys(STOPS);
 
 // Okabe and Ito's colours, then two greys.
-export const FLAG_COLOURS = ["d55e00", "0072b2", "e69f00", "cc79a7", "009e73", "56b4e9", "f0e442", "444444", "888888"];
+export const FLAG_COLOURS = [
+  "d55e00",
+  "0072b2",
+  "e69f00",
+  "cc79a7",
+  "009e73",
+  "56b4e9",
+  "f0e442",
+  "444444",
+  "888888",
+];
 
 export const rgb = (hex) => [0, 2, 4].map((at) => parseInt(hex.slice(at, at + 2), 16));
 
@@ -22,6 +32,8 @@ export function rampColours(name, banded) {
     const share = banded ? (Math.floor((level * BANDS) / 256) + 0.5) / BANDS : level / 255;
     const at = share * (stops.length - 1);
     const below = Math.min(Math.floor(at), stops.length - 2);
-    return stops[below].map((part, channel) => Math.round(part + (at - below) * (stops[below + 1][channel] - part)));
+    return stops[below].map((part, channel) =>
+      Math.round(part + (at - below) * (stops[below + 1][channel] - part)),
+    );
   });
 }

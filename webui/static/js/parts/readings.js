@@ -10,9 +10,16 @@ import { chart } from "./chart.js";
 function tiles(status, isLive) {
   const fresh = isLive && isFresh(status.temperatures_age_s);
   return Object.entries(status.temperatures).map(([name, celsius], index) =>
-    el("div",
+    el(
+      "div",
       el("dt", el("span.swatch", { "--colour": `var(${seriesColour(index)})` }), spaced(name)),
-      el("dd", fresh && celsius != null ? `${celsius.toFixed(1)} °C` : "–", isLive && status.sensor_faults[name] && el("small", status.sensor_faults[name]))));
+      el(
+        "dd",
+        fresh && celsius != null ? `${celsius.toFixed(1)} °C` : "–",
+        isLive && status.sensor_faults[name] && el("small", status.sensor_faults[name]),
+      ),
+    ),
+  );
 }
 
 function heaters(status) {
@@ -20,7 +27,9 @@ function heaters(status) {
   const watts = isFresh(status.temperatures_age_s) && status.volts * status.amps;
   if (!on.length) return el("span.badge", "Heat is off");
   return [
-    on.map(([name, duty]) => el("span.badge.hot", `${spaced(name)} heater ${duty === 1 ? "on" : `at ${percent(duty)}`}`)),
+    on.map(([name, duty]) =>
+      el("span.badge.hot", `${spaced(name)} heater ${duty === 1 ? "on" : `at ${percent(duty)}`}`),
+    ),
     watts > 0.01 && el("span.badge", `${number(watts)} W`),
   ];
 }
@@ -39,14 +48,27 @@ export function readings(signal) {
     refill(heat, status, () => status && heaters(status));
   }, signal);
 
-  repeat(async () => {
-    if (!live.status) return;
-    const { time_s: x, temperatures } = await get("/api/history", { limitS: 3 });
-    const lines = Object.keys(last.temperatures).map((name) => ({ name: spaced(name), x, y: temperatures[name] ?? x.map(() => null) }));
-    charted = x.length > 1 && lines.length > 0 && Boolean(live.status);
-    history.node.hidden = !charted;
-    if (charted) history.show({ x: "Seconds before now", y: "°C", lines });
-  }, () => (charted ? 2 * pauseS() : 0.5), signal);
+  repeat(
+    async () => {
+      if (!live.status) return;
+      const { time_s: x, temperatures } = await get("/api/history", { limitS: 3 });
+      const lines = Object.keys(last.temperatures).map((name) => ({
+        name: spaced(name),
+        x,
+        y: temperatures[name] ?? x.map(() => null),
+      }));
+      charted = x.length > 1 && lines.length > 0 && Boolean(live.status);
+      history.node.hidden = !charted;
+      if (charted) history.show({ x: "Seconds before now", y: "°C", lines });
+    },
+    () => (charted ? 2 * pauseS() : 0.5),
+    signal,
+  );
 
-  return el("section.card.stack.readings", el("div.row.spread", el("h2", "Temperatures"), heat), list, history.node);
+  return el(
+    "section.card.stack.readings",
+    el("div.row.spread", el("h2", "Temperatures"), heat),
+    list,
+    history.node,
+  );
 }

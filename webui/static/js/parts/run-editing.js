@@ -15,35 +15,56 @@ export function rename(run) {
     title: "Name and notes",
     content: [name, el("div.field", el("label", { for: "notes" }, "Notes"), notes)],
     action: "Save",
-    submit: () => send("PATCH", runPath(run.id), { name: name.input.value.trim(), notes: notes.value }).then(reloadView),
+    submit: () =>
+      send("PATCH", runPath(run.id), { name: name.input.value.trim(), notes: notes.value }).then(
+        reloadView,
+      ),
   });
 }
 
-export const remove = (runs, then) => dialog({
-  title: runs.length > 1 ? `Delete ${runs.length} runs?` : "Delete this run?",
-  content: el("p", `${runs.map((run) => `“${runName(run)}”`).join(", ")}: the frames, the log and the result go for good.`),
-  action: "Delete",
-  dangerous: true,
-  async submit() {
-    while (runs.length) {
-      await send("DELETE", runPath(runs[0].id));
-      runs = runs.slice(1);
-    }
-    then();
-  },
-});
+export const remove = (runs, then) =>
+  dialog({
+    title: runs.length > 1 ? `Delete ${runs.length} runs?` : "Delete this run?",
+    content: el(
+      "p",
+      `${runs.map((run) => `“${runName(run)}”`).join(", ")}: the frames, the log and the result go for good.`,
+    ),
+    action: "Delete",
+    dangerous: true,
+    async submit() {
+      while (runs.length) {
+        await send("DELETE", runPath(runs[0].id));
+        runs = runs.slice(1);
+      }
+      then();
+    },
+  });
 
 export function saveMaterial(run) {
   const name = textField("Name of the material", "", undefined, { maxLength: 60 });
   const body = { run: run.id };
-  const conductivity = numberField("Conductivity", "W/mK", null, (value) => (body.conductivity = value), {
-    placeholder: "Optional", help: "This test does not measure it. A thick wall can do without it.",
-  });
+  const conductivity = numberField(
+    "Conductivity",
+    "W/mK",
+    null,
+    (value) => (body.conductivity = value),
+    {
+      placeholder: "Optional",
+      help: "This test does not measure it. A thick wall can do without it.",
+    },
+  );
   return dialog({
     title: "Save as a wall material",
-    content: [el("p.soft", "You can then choose it as the material under Set up."), name, conductivity],
+    content: [
+      el("p.soft", "You can then choose it as the material under Set up."),
+      name,
+      conductivity,
+    ],
     action: "Save",
-    submit: () => send("POST", "/api/materials", { ...body, name: name.input.value.trim() }).then(() => toast("The material is saved.")),
+    submit: () =>
+      send("POST", "/api/materials", { ...body, name: name.input.value.trim() }).then(() =>
+        toast("The material is saved."),
+      ),
   });
 }
 
@@ -53,18 +74,26 @@ export function analyseAgain(run, signal) {
   const name = textField("Name of the new result", `${runName(run).slice(0, 80)}, again`);
 
   async function analyse() {
-    const made = await send("POST", runPath(run.id, "/analyses"), { ...changes, name: name.input.value.trim() });
+    const made = await send("POST", runPath(run.id, "/analyses"), {
+      ...changes,
+      name: name.input.value.trim(),
+    });
     location.hash = runLink(made);
   }
 
   async function load() {
     const { fields, values } = await get(runPath(run.id, "/inputs"), { signal });
-    return el("form.stack",
-      el("p.soft", "The same recording is solved with your changes, as a new result. This one stays as it is."),
+    return el(
+      "form.stack",
+      el(
+        "p.soft",
+        "The same recording is solved with your changes, as a new result. This one stays as it is.",
+      ),
       form(fields, values, changes),
       el("div.fields", name),
       el("div.row", operatorAction("button.primary", "Analyse again", analyse, trouble)),
-      trouble);
+      trouble,
+    );
   }
 
   const title = run.has_result ? "Change an input and analyse again" : "Analyse what was recorded";

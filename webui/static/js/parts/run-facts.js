@@ -18,19 +18,41 @@ export function particulars(run) {
 }
 
 export function outcome(run) {
-  if (run.state === "running") return notice("plain", run.origin === "analysis" || run.origin === "upload" ? "Analysing…" : "This run is still going.");
-  if (run.state !== "done") return notice(run.state === "stopped" ? "plain" : "bad", run.reason || `The run was ${run.state}.`);
-  if (!run.mean) return notice("good", run.origin === "sweep" ? "The calibration is stored. Choose it under Set up." : "Done.");
+  if (run.state === "running")
+    return notice(
+      "plain",
+      run.origin === "analysis" || run.origin === "upload"
+        ? "Analysing…"
+        : "This run is still going.",
+    );
+  if (run.state !== "done")
+    return notice(
+      run.state === "stopped" ? "plain" : "bad",
+      run.reason || `The run was ${run.state}.`,
+    );
+  if (!run.mean)
+    return notice(
+      "good",
+      run.origin === "sweep" ? "The calibration is stored. Choose it under Set up." : "Done.",
+    );
   const errorPct = run.mean.units === "°C" ? null : run.truth?.median_error_pct; // a share of °C means nothing
   return [
     bigMean(run.mean),
-    el("p.soft",
+    el(
+      "p.soft",
       `The mean and its 95 % uncertainty. ${percent(run.mean.answered)} of the pixels have an answer.`,
-      errorPct != null && ` Median error against the simulation's truth: ${number(errorPct, 2)} %.`),
+      errorPct != null && ` Median error against the simulation's truth: ${number(errorPct, 2)} %.`,
+    ),
   ];
 }
 
 export const reportButton = (run, selector) =>
-  el(selector, { href: runPath(run.id, "/report.html"), download: true }, icon("download"), "Download report");
+  el(
+    selector,
+    { href: runPath(run.id, "/report.html"), download: true },
+    icon("download"),
+    "Download report",
+  );
 
-export const doubts = (warnings) => warnings.map(({ message, advice }) => notice("doubt", message, advice));
+export const doubts = (warnings) =>
+  warnings.map(({ message, advice }) => notice("doubt", message, advice));

@@ -11,11 +11,22 @@ const TYPING_S = 0.3;
 const RECHECK_MS = 5000;
 
 export function presetChooser(label, chosen) {
-  const options = (builtin) => draft.presets.filter((preset) => preset.builtin === builtin).map(({ name, title }) =>
-    el("option", { value: name, selected: name === draft.preset.name }, builtin && title ? `${name}: ${title}` : name));
-  const select = el("select", { id: "preset" },
+  const options = (builtin) =>
+    draft.presets
+      .filter((preset) => preset.builtin === builtin)
+      .map(({ name, title }) =>
+        el(
+          "option",
+          { value: name, selected: name === draft.preset.name },
+          builtin && title ? `${name}: ${title}` : name,
+        ),
+      );
+  const select = el(
+    "select",
+    { id: "preset" },
     options(false).length > 0 && el("optgroup", { label: "Saved presets" }, options(false)),
-    el("optgroup", { label: "Methods" }, options(true)));
+    el("optgroup", { label: "Methods" }, options(true)),
+  );
   select.onchange = () => {
     choosePreset(select.value);
     chosen();
@@ -35,8 +46,11 @@ export function readinessList(signal, everything) {
       if (document.hidden || list.closest("[hidden]")) return;
       const items = await send("POST", "/api/readiness", draftBody(), { signal: own });
       const shown = items.filter(({ ok, code }) => everything || (!ok && code !== "solvers"));
-      refill(list, shown, () => shown.map(({ ok, blocks, message, advice }) =>
-        ok ? notice("good", message) : notice(blocks ? "bad" : "doubt", message, advice)));
+      refill(list, shown, () =>
+        shown.map(({ ok, blocks, message, advice }) =>
+          ok ? notice("good", message) : notice(blocks ? "bad" : "doubt", message, advice),
+        ),
+      );
     }, el("div")); // the top bar tells of a lost connection
   }
 
@@ -47,7 +61,10 @@ export function readinessList(signal, everything) {
     if (state && state !== before) check();
   }, signal);
   draft.addEventListener("change", check, { signal });
-  const timer = setInterval(() => state && (everything || list.childElementCount) && check(), RECHECK_MS);
+  const timer = setInterval(
+    () => state && (everything || list.childElementCount) && check(),
+    RECHECK_MS,
+  );
   signal.addEventListener("abort", () => clearInterval(timer));
   return list;
 }
@@ -55,13 +72,20 @@ export function readinessList(signal, everything) {
 export function starter(signal) {
   const name = textField("Name for the report", "", undefined, { placeholder: "Optional" });
   const trouble = troubleSpot();
-  const start = operatorAction("button.primary.large", [icon("play"), "Start"], async () => {
-    noteWatched(await send("POST", "/api/runs", { ...draftBody(), name: name.input.value.trim() }));
-    name.input.value = "";
-    await refresh();
-    location.hash = "#/";
-    scrollTo(0, 0);
-  }, trouble);
+  const start = operatorAction(
+    "button.primary.large",
+    [icon("play"), "Start"],
+    async () => {
+      noteWatched(
+        await send("POST", "/api/runs", { ...draftBody(), name: name.input.value.trim() }),
+      );
+      name.input.value = "";
+      await refresh();
+      location.hash = "#/";
+      scrollTo(0, 0);
+    },
+    trouble,
+  );
   watch((status) => (start.disabled = !status || Boolean(status.run || status.fault)), signal);
   return el("form.stack", name, start, trouble);
 }

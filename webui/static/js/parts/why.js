@@ -13,7 +13,9 @@ function values({ x_mm: x, y_mm: y, values: [main, ...others], flags }) {
   return [
     el("p.soft", `At x = ${number(x)} mm, y = ${number(y)} mm`),
     bigMean(main),
-    others.length > 0 && main.value != null && el("p.soft", others.map((other) => `${other.symbol} = ${measured(other)}`).join("; ")),
+    others.length > 0 &&
+      main.value != null &&
+      el("p.soft", others.map((other) => `${other.symbol} = ${measured(other)}`).join("; ")),
     flags.map((words) => notice("doubt", `${capital(words)}.`)),
   ];
 }
@@ -21,44 +23,90 @@ function values({ x_mm: x, y_mm: y, values: [main, ...others], flags }) {
 function history({ green, events, curves }, signal) {
   const marks = events.map((event) => event.time_s);
   const plot = (y, lines, legend) => {
-    const drawn = chart(signal, { heightRem: 10, legend, leastSpan: LEAST_SPANS[y], xRange: [green.time_s[0], green.time_s.at(-1)] });
+    const drawn = chart(signal, {
+      heightRem: 10,
+      legend,
+      leastSpan: LEAST_SPANS[y],
+      xRange: [green.time_s[0], green.time_s.at(-1)],
+    });
     drawn.show({ x: TIME, y, lines, marks });
     return drawn.node;
   };
-  const passes = events.map(({ time_s: timeS, temperature_c: celsius }) =>
-    `${celsius == null ? "the colour" : `${number(celsius, 4)} °C`} at ${number(timeS)} s`);
+  const passes = events.map(
+    ({ time_s: timeS, temperature_c: celsius }) =>
+      `${celsius == null ? "the colour" : `${number(celsius, 4)} °C`} at ${number(timeS)} s`,
+  );
   const units = [...new Set(curves.map((curve) => curve.units))];
   return [
-    el("p", passes.length ? `The wall passed ${passes.join(", and ")}.` : "No passing of the colour was found here."),
-    plot("Green", [{ name: "Green", x: green.time_s, y: green.values, colour: "--series-2" }], false),
+    el(
+      "p",
+      passes.length
+        ? `The wall passed ${passes.join(", and ")}.`
+        : "No passing of the colour was found here.",
+    ),
+    plot(
+      "Green",
+      [{ name: "Green", x: green.time_s, y: green.values, colour: "--series-2" }],
+      false,
+    ),
     units.map((unit) =>
-      plot(unit, curves.filter((curve) => curve.units === unit).map(({ name, time_s: x, values: y }) => ({ name: capital(name), x, y })), true)),
+      plot(
+        unit,
+        curves
+          .filter((curve) => curve.units === unit)
+          .map(({ name, time_s: x, values: y }) => ({ name: capital(name), x, y })),
+        true,
+      ),
+    ),
   ];
 }
 
 function reasoning({ tests, equation, terms }, signal) {
   return [
-    tests.map((test, index) => [tests.length > 1 && el("h3", `Test ${index + 1}`), history(test, signal)]),
+    tests.map((test, index) => [
+      tests.length > 1 && el("h3", `Test ${index + 1}`),
+      history(test, signal),
+    ]),
     el("p.equation", equation),
-    terms.length > 0 && table("The equation's values", null, terms.map(({ symbol, value, units, meaning }) =>
-      [[el("i", symbol), `, ${meaning}`], `${number(value, 4)} ${units === "1" ? "" : units}`])),
+    terms.length > 0 &&
+      table(
+        "The equation's values",
+        null,
+        terms.map(({ symbol, value, units, meaning }) => [
+          [el("i", symbol), `, ${meaning}`],
+          `${number(value, 4)} ${units === "1" ? "" : units}`,
+        ]),
+      ),
   ];
 }
 
 export function why(run, signal) {
-  const summary = el("div.stack", { "aria-live": "polite" },
-    el("p.soft", "Tap the map to see how a pixel got its number. By keyboard: the arrow keys, then Enter."));
+  const summary = el(
+    "div.stack",
+    { "aria-live": "polite" },
+    el(
+      "p.soft",
+      "Tap the map to see how a pixel got its number. By keyboard: the arrow keys, then Enter.",
+    ),
+  );
   const detail = el("div.stack");
   const nextSignal = latestOnly(signal);
   return {
     node: card("Why this number?", summary, detail),
-    explain: ([x, y]) => attempt(async () => {
-      const own = nextSignal();
-      const say = (words) => fill(detail, notice("plain", words));
-      say("Reading this pixel's history…");
-      fill(summary, values(await get(runPath(run.id, `/pixel?x=${x}&y=${y}`), { signal: own })));
-      summary.scrollIntoView({ block: "nearest", behavior: "smooth" });
-      fill(detail, reasoning(await get(runPath(run.id, `/why?x=${x}&y=${y}`), { signal: own, onWait: say }), own));
-    }, detail),
+    explain: ([x, y]) =>
+      attempt(async () => {
+        const own = nextSignal();
+        const say = (words) => fill(detail, notice("plain", words));
+        say("Reading this pixel's history…");
+        fill(summary, values(await get(runPath(run.id, `/pixel?x=${x}&y=${y}`), { signal: own })));
+        summary.scrollIntoView({ block: "nearest", behavior: "smooth" });
+        fill(
+          detail,
+          reasoning(
+            await get(runPath(run.id, `/why?x=${x}&y=${y}`), { signal: own, onWait: say }),
+            own,
+          ),
+        );
+      }, detail),
   };
 }

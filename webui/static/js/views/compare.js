@@ -10,7 +10,10 @@ import { badges, runLink } from "../parts/run-facts.js";
 import { number, runName, withUnits } from "../words.js";
 
 async function load(id, signal) {
-  const [run, overview] = await Promise.all([get(runPath(id), { signal }), get(runPath(id, "/overview"), { signal })]);
+  const [run, overview] = await Promise.all([
+    get(runPath(id), { signal }),
+    get(runPath(id, "/overview"), { signal }),
+  ]);
   const layer = await get(runPath(id, `/layers/${overview.layers[0].name}`), { signal });
   return { run, overview, layer, name: runName(run) };
 }
@@ -18,13 +21,17 @@ async function load(id, signal) {
 function meansCard(entries) {
   const columns = new Map();
   entries.forEach(({ overview: { means, flow } }, row) => {
-    const cells = means.filter(({ variable }, index) => index === 0 || ["nu", "eta"].includes(variable))
+    const cells = means
+      .filter(({ variable }, index) => index === 0 || ["nu", "eta"].includes(variable))
       .map(({ symbol, units, text }) => [withUnits(symbol, units), text]);
     if (flow?.reynolds) cells.push(["Re", number(flow.reynolds)]);
-    for (const [heading, text] of cells) columns.set(heading, { ...columns.get(heading), [row]: text });
+    for (const [heading, text] of cells)
+      columns.set(heading, { ...columns.get(heading), [row]: text });
   });
-  const rows = entries.map(({ run, name }, row) =>
-    [el("a", { href: runLink(run) }, name), ...[...columns.values()].map((cells) => cells[row] ?? "–")]);
+  const rows = entries.map(({ run, name }, row) => [
+    el("a", { href: runLink(run) }, name),
+    ...[...columns.values()].map((cells) => cells[row] ?? "–"),
+  ]);
   return card("Means", table("Means of the runs", ["Run", ...columns.keys()], rows));
 }
 
@@ -32,7 +39,10 @@ function mapsCard(entries) {
   const maps = entries.map(({ run, name, layer }) => {
     const alike = entries.map((entry) => entry.layer).filter((other) => other.name === layer.name);
     const map = heatMap();
-    map.show(layer, { low: Math.min(...alike.map(({ low }) => low)), high: Math.max(...alike.map(({ high }) => high)) });
+    map.show(layer, {
+      low: Math.min(...alike.map(({ low }) => low)),
+      high: Math.max(...alike.map(({ high }) => high)),
+    });
     return el("div.stack", el("div.row", el("h3", name), badges(run)), map.node);
   });
   return card("Maps, on one colour scale", el("div.maps", maps));
@@ -40,7 +50,15 @@ function mapsCard(entries) {
 
 function fitCard({ fit, reason }, signal) {
   const title = "Nu = C·Reᵐ";
-  if (!fit) return card(title, notice("plain", reason), el("p.soft", "A run gets its Re from the flow that you give under Set up, or when you analyse it again."));
+  if (!fit)
+    return card(
+      title,
+      notice("plain", reason),
+      el(
+        "p.soft",
+        "A run gets its Re from the flow that you give under Set up, or when you analyse it again.",
+      ),
+    );
   const reynolds = fit.points.map((point) => point.reynolds);
   const ends = [Math.min(...reynolds), Math.max(...reynolds)];
   const plot = chart(signal, { log: true, heightRem: 16 });
@@ -49,23 +67,40 @@ function fitCard({ fit, reason }, signal) {
     y: "Nu",
     lines: [
       ...fit.points.map(({ name, reynolds: re, nu }) => ({ name, x: [re], y: [nu], dots: true })),
-      { name: "Fit", x: ends, y: ends.map((re) => fit.c * re ** fit.m), dashed: true, colour: "--ink" },
+      {
+        name: "Fit",
+        x: ends,
+        y: ends.map((re) => fit.c * re ** fit.m),
+        dashed: true,
+        colour: "--ink",
+      },
     ],
   });
   // The fit is of logarithms, so a large uncertainty of C is a factor.
-  const ofC = fit.c_u95 < 0.3 * fit.c ? `C = ${number(fit.c)} ± ${number(fit.c_u95, 2)}` : `C lies within a factor of ${number(Math.exp(fit.c_u95 / fit.c), 2)}`;
-  return card(title,
+  const ofC =
+    fit.c_u95 < 0.3 * fit.c
+      ? `C = ${number(fit.c)} ± ${number(fit.c_u95, 2)}`
+      : `C lies within a factor of ${number(Math.exp(fit.c_u95 / fit.c), 2)}`;
+  return card(
+    title,
     el("p.big", el("i", "Nu"), ` = ${number(fit.c)} `, el("i", "Re"), el("sup", number(fit.m))),
     el("p.soft", `At 95 %, m = ${number(fit.m)} ± ${number(fit.m_u95, 2)} and ${ofC}.`),
-    plot.node);
+    plot.node,
+  );
 }
 
 export async function compareView(signal, ids = "") {
   const entries = [];
   for (const id of ids.split(",")) entries.push(await load(id, signal));
   const fit = await get(`/api/fit?${new URLSearchParams({ runs: ids })}`, { signal });
-  return el("div.stack.page",
+  return el(
+    "div.stack.page",
     el("h1", "Comparison"),
-    el("div.halves", el("div.stack.page", meansCard(entries), fitCard(fit, signal)), profiles(entries, signal)),
-    mapsCard(entries));
+    el(
+      "div.halves",
+      el("div.stack.page", meansCard(entries), fitCard(fit, signal)),
+      profiles(entries, signal),
+    ),
+    mapsCard(entries),
+  );
 }

@@ -2,7 +2,15 @@
 
 import { presetPath, send } from "../api.js";
 import { el, fill } from "../dom.js";
-import { choosePreset, discardChanges, draft, draftBody, draftChanged, hasChanges, loadDraft } from "../draft.js";
+import {
+  choosePreset,
+  discardChanges,
+  draft,
+  draftBody,
+  draftChanged,
+  hasChanges,
+  loadDraft,
+} from "../draft.js";
 import { calibrations } from "../parts/calibrations.js";
 import { card, operatorAction, reloadView, toast } from "../parts/controls.js";
 import { dialog } from "../parts/dialog.js";
@@ -12,12 +20,19 @@ import { presetChooser, readinessList, starter } from "../parts/starter.js";
 import { wallEditor } from "../parts/wall-editor.js";
 import { capital } from "../words.js";
 
-const step = (count, title, ...content) => card([el("span.number", { "aria-hidden": "true" }, count), title], content);
+const step = (count, title, ...content) =>
+  card([el("span.number", { "aria-hidden": "true" }, count), title], content);
 
 function savePreset() {
-  const name = textField("Name of the preset", draft.preset.builtin ? "" : draft.preset.name, undefined, {
-    maxLength: 60, help: "A saved preset of the same name is replaced.",
-  });
+  const name = textField(
+    "Name of the preset",
+    draft.preset.builtin ? "" : draft.preset.name,
+    undefined,
+    {
+      maxLength: 60,
+      help: "A saved preset of the same name is replaced.",
+    },
+  );
   name.input.required = true;
   return dialog({
     title: "Save as a preset",
@@ -34,13 +49,14 @@ function savePreset() {
   });
 }
 
-const deletePreset = () => dialog({
-  title: "Delete this preset?",
-  content: el("p", `“${draft.preset.name}” goes for good. Its runs stay.`),
-  action: "Delete",
-  dangerous: true,
-  submit: () => send("DELETE", presetPath(draft.preset.name)).then(reloadView),
-});
+const deletePreset = () =>
+  dialog({
+    title: "Delete this preset?",
+    content: el("p", `“${draft.preset.name}” goes for good. Its runs stay.`),
+    action: "Delete",
+    dangerous: true,
+    submit: () => send("DELETE", presetPath(draft.preset.name)).then(reloadView),
+  });
 
 export async function setUpView(signal) {
   const [, calibrationList] = await Promise.all([loadDraft(signal), calibrations(signal)]);
@@ -51,12 +67,22 @@ export async function setUpView(signal) {
   const removal = operatorAction("button.quiet.danger", "Delete preset", deletePreset);
   const undo = el("button.quiet", { type: "button" }, "Undo my changes");
 
-  const showFields = () => fill(fields, form(draft.method.fields, draft.preset, draft.changes, draftChanged));
+  const showFields = () =>
+    fill(fields, form(draft.method.fields, draft.preset, draft.changes, draftChanged));
 
   function showPreset() {
     const { choose_when: when, needs, limit, planned } = draft.method;
-    fill(about, el("dl.about", [["Choose it when", when], ["It needs", needs], ["Its limit", limit]].map(([term, words]) =>
-      [el("dt", term), el("dd", `${capital(words)}.`)])));
+    fill(
+      about,
+      el(
+        "dl.about",
+        [
+          ["Choose it when", when],
+          ["It needs", needs],
+          ["Its limit", limit],
+        ].map(([term, words]) => [el("dt", term), el("dd", `${capital(words)}.`)]),
+      ),
+    );
     showFields();
     fill(advice, planner(showFields));
     adviceCard.hidden = !planned;
@@ -71,12 +97,28 @@ export async function setUpView(signal) {
   };
   draft.addEventListener("change", () => (undo.hidden = !hasChanges()), { signal });
   showPreset();
-  return el("div.stack.page",
+  return el(
+    "div.stack.page",
     el("h1", "Set up"),
-    el("div.halves",
-      el("div.stack.page", step(1, "Method", presetChooser("Method or preset", showPreset), about, fields), adviceCard),
-      el("div.stack.page",
+    el(
+      "div.halves",
+      el(
+        "div.stack.page",
+        step(1, "Method", presetChooser("Method or preset", showPreset), about, fields),
+        adviceCard,
+      ),
+      el(
+        "div.stack.page",
         step(2, "Wall", editor.node),
-        step(3, "Ready?", readinessList(signal, true), starter(signal), el("div.row", operatorAction("button", "Save as a preset", savePreset), undo, removal)),
-        card("Calibrations", calibrationList))));
+        step(
+          3,
+          "Ready?",
+          readinessList(signal, true),
+          starter(signal),
+          el("div.row", operatorAction("button", "Save as a preset", savePreset), undo, removal),
+        ),
+        card("Calibrations", calibrationList),
+      ),
+    ),
+  );
 }

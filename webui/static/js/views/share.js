@@ -5,17 +5,34 @@ import { el } from "../dom.js";
 import { chips, notice } from "../parts/controls.js";
 import { applyTheme, chosenTheme } from "../theme.js";
 
-const THEMES = [["device", "As the device"], ["light", "Light"], ["dark", "Dark"]];
+const THEMES = [
+  ["device", "As the device"],
+  ["light", "Light"],
+  ["dark", "Dark"],
+];
 
 export async function shareView(signal) {
   const { url } = await get("/api/address", { signal });
   const unshared = /^(127\.|\[::1\]|localhost)/.test(new URL(url).hostname);
-  return el("div.card.stack.share",
+  return el(
+    "div.card.stack.share",
     el("h1", "Scan to join"),
     el("p.soft", "Join the box's network first. Anyone may watch, download and stop."),
     el("img", { src: "/api/qr.svg", alt: `QR code of ${url}` }),
     el("p.big", url),
-    unshared && notice("plain", "Only this computer can reach that address. For a class, serve on a network."),
+    unshared &&
+      notice(
+        "plain",
+        "Only this computer can reach that address. For a class, serve on a network.",
+      ),
     chips("Light or dark", THEMES, chosenTheme, applyTheme),
-    el("p.soft", "For scripts: ", el("a", { href: "/api/openapi.json" }, "OpenAPI"), " and ", el("a", { href: "/metrics" }, "metrics"), "."));
+    el(
+      "p.soft",
+      "For scripts: ",
+      el("a", { href: "/api/openapi.json" }, "OpenAPI"),
+      " and ",
+      el("a", { href: "/metrics" }, "metrics"),
+      ".",
+    ),
+  );
 }
