@@ -39,6 +39,7 @@ class Solid:
         cells: tuple[int, int],
         size_m: tuple[float, float],
         span_s: tuple[float, float],
+        step_growth: float,
     ) -> None:
         """`span_s` gives the earliest and the latest time that must be resolved."""
         self.cells, self._span_s = cells, span_s
@@ -47,9 +48,10 @@ class Solid:
         self._zones = [zone_of(prism, cells, size_m) for prism in [*prisms, None]]
         self._x_mm = 1e3 * centres_m(cells, size_m)[0][0]
         self._areas = np.diff([zone.solid for zone in self._zones], axis=0, prepend=0).clip(0)
-        self._step_growth = 1.15 if bars else 1.3
+        self._step_growth = step_growth
 
         first_m, deepest_m = np.sqrt(wall.diffusivity_m2_s * np.array(span_s)) * (0.4, _REACH)
+        first_m = min(first_m, 1.5 * size_m[1] / cells[1])  # a short wave does not go deep
         self._back_in_reach = wall.model != "semi-infinite" and wall.size_m < deepest_m
         self._slab_m = layers_m(wall.size_m if self._back_in_reach else deepest_m, first_m)
         self._wall_size_m = wall.size_m
@@ -109,7 +111,7 @@ def _time_steps(changes_s: np.ndarray, first_s: float, last_s: float, growth: fl
     steps_s = [np.zeros(1)]
     for begin_s, end_s in pairwise([*changes_s[changes_s < last_s], last_s]):
         length_s = end_s - begin_s
-        shortest_s = length_s / 30 if begin_s else min(first_s, length_s) / 5
+        shortest_s = length_s / 30 if begin_s else min(first_s / 5, length_s / 100)
         count = math.ceil(math.log(length_s / shortest_s) / math.log(growth))
         steps_s.append(begin_s + np.geomspace(shortest_s, length_s, count + 1))
     return np.concatenate(steps_s)

@@ -12,7 +12,7 @@ from firmware_py.records.experiment import Experiment
 from solvers.acceleration import Accelerator
 
 _HOLE_STEP = 0.3  # 95 % half-width of ln h where it is filled in
-_MODEL_ERROR = 0.03  # of the correction: the mesh, or the balance's coarse steps
+_MODEL_ERROR = 0.05  # of the correction: the mesh, or the balance's coarse steps
 _MOST_ROUNDS = 5
 _SETTLED = 0.1  # of the whole uncertainty; the step is then taken, and leaves far less
 

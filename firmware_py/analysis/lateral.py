@@ -15,17 +15,15 @@ from scipy.ndimage import uniform_filter
 from firmware_py.analysis.problem import Problem, Test
 from firmware_py.records.experiment import Experiment
 from firmware_py.records.sections.wall import Rib
-from solvers.response import History
 from solvers.smoothing import Plate, filled, filtered, wavenumbers
 from solvers.solid import Face, Solid
 from solvers.solid_mesh import Bar, centres_m
-from solvers.tables import Drive
 from solvers.walls import WallModel
 
 _MOST_GAIN = 12.0  # the iteration slows as the gain rises
 _NOISE_ALLOWED = 0.01  # standard deviation of ln h that the sharpening may add
 _SHARED_NOISE_PX = 0.8  # a codec's errors are alike over a Gaussian about this wide
-_MOST_RIB_CELLS = 120_000  # a ribbed wall has several times the layers of a flat one
+_LARGE_CELLS = 120_000  # beyond this, time steps are longer and ribs get no finer cells
 _ROUGH_ABOVE_CELLS = 30_000
 _LEAST_RIB_CELLS = 4  # across a rib
 
@@ -59,6 +57,8 @@ class Lateral:
         self._pixel_m = problem.mm_per_pixel / 1e3
         self._size_m = self._shape[0] * self._pixel_m, self._shape[1] * self._pixel_m
         self._bars = bars_of(experiment.wall.rib)
+        drive = problem.tests[0].drive
+        self._foil = bool(drive.flux or (drive.mixed and drive.mixed.flux))
         known = np.isfinite(h)
         times_s = np.concatenate([test.time_s for test in problem.tests])
         seen_s = times_s[np.isfinite(times_s) & known]
@@ -69,7 +69,10 @@ class Lateral:
         self._waves = wavenumbers(self._shape, self._size_m)
         self._local = filled(h, known), filled(last_s, known)
         cut_off = self._choose_cut_off(float(np.median(noise[known])))
-        self._resolve(cut_off, self._choose_cell_m(cut_off))
+        cell_m = self._choose_cell_m(cut_off)
+        large = math.prod(self._size_m) / cell_m**2 > _LARGE_CELLS and not self._bars
+        self._step_growth = 1.3 if large else 1.12
+        self._resolve(cut_off, cell_m)
         self.level, self.astride = self._levels(experiment)
         # Beside a hole a pixel also sets the fill, so the wall follows it with little blur.
         self._clear = uniform_filter((known | self.astride).astype(np.float32), 3) ** 2
@@ -81,7 +84,8 @@ class Lateral:
     def _resolve(self, cut_off: float, cell_m: float) -> None:
         self.cut_off, self.cell_m = cut_off, cell_m
         rows, columns = (max(1, round(side_m / cell_m)) for side_m in self._size_m)
-        self._solid = Solid(self._wall, self._bars, (rows, columns), self._size_m, self._span_s)
+        mesh = (rows, columns), self._size_m, self._span_s, self._step_growth
+        self._solid = Solid(self._wall, self._bars, *mesh)
         # One filter serves the whole map. `_strength` scales it to each pixel's own spread.
         self._extra_gain = self._gain(self._waves, cut_off) - 1
         middle = np.array(0.7 * min(cut_off, math.pi / self._pixel_m))
@@ -151,7 +155,8 @@ class Lateral:
         """About how many times the wall weakens a wave of h: it acts as a faster change would."""
         rate = np.asarray(1.2 / time_s)
         faster = rate + self._wall.diffusivity_m2_s * waves**2
-        return (h + self._wall.admittance(faster)) / (h + self._wall.admittance(rate))
+        film = h if self._foil else 0.0  # a foil's wall nears a steady state, in which h competes
+        return (film + self._wall.admittance(faster)) / (film + self._wall.admittance(rate))
 
     def _gain(self, waves: np.ndarray, cut_off: float) -> np.ndarray:
         """From a wave in the 1-D map to the corrected map, where the wall is slow."""
@@ -185,7 +190,7 @@ class Lateral:
         narrowest_m = min(bar.width_m for bar in self._bars)
         spread_m = math.sqrt(self._wall.diffusivity_m2_s * self._span_s[0])
         wanted_m = min(max(cell_m, self._pixel_m), narrowest_m / 12, spread_m / 4)
-        affordable_m = math.sqrt(math.prod(self._size_m) / _MOST_RIB_CELLS)
+        affordable_m = math.sqrt(math.prod(self._size_m) / _LARGE_CELLS)
         return max(wanted_m, min(affordable_m, max(self._pixel_m, narrowest_m / 8)))
 
     def _levels(self, experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
@@ -222,11 +227,3 @@ class Lateral:
 
 def _passed(waves: np.ndarray, cut_off: float) -> np.ndarray:
     return 1 / (1 + (waves / cut_off) ** 6)
-
-
-def compile_kernels() -> None:
-    """Run the 3-D wall once, so that no real run waits for its kernels."""
-    wall, ones = WallModel("semi-infinite", 0.19, 580.0), np.ones((2, 2))
-    solid = Solid(wall, [], (2, 2), (1e-3, 1e-3), (1.0, 2.0))
-    drive = Drive((History.step(1),))
-    solid.ratio(wall, [Face(ones, ones)], drive, ones[None], np.zeros((2, 2), np.int64))

@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -77,7 +78,7 @@ _OTHER_NAMES = {"pmma": "acrylic", "perspex": "acrylic", "plexiglas": "acrylic"}
 
 def _key(name: str) -> str:
     """Names match whatever their case and spacing, as file names do on some systems."""
-    return re.sub(r"[\s_]+", "-", name.strip().casefold())
+    return re.sub(r"[\s_]+", "-", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
 def _shipped(name: str) -> Material | None:
@@ -90,7 +91,7 @@ def is_shipped(name: str) -> bool:
 
 
 def _file(name: str, data_dir: Path) -> Path:
-    if not _NAME.fullmatch(name.strip()):
+    if not _NAME.fullmatch(_key(name)):
         raise InputError(
             f"{name!r} cannot name a material. Use up to 60 letters, digits, spaces and . + - _"
         )

@@ -106,6 +106,21 @@ def test_thin_walls(tmp_path, model, thickness_mm, level_k):
     assert error_pct(result, stripes_h(X_MM)) < 2
 
 
+@pytest.mark.parametrize(
+    ("model", "thickness_mm"), [("finite-insulated", 0.5), ("semi-infinite", 12)]
+)
+def test_stripes_so_fine_that_the_wall_hides_most_of_them(tmp_path, model, thickness_mm):
+    def fine_h(x_mm):
+        return 100 + 50 * np.cos(2 * np.pi * x_mm / 3)
+
+    x_mm, _ = pixels_mm(4, 60, 0.05)
+    wall = stripes(dz_m=graded(thickness_mm / 1e3, 1e-5, 1.15), h=fine_h)
+    keys = LATERAL | {"model": model, "thickness_mm": thickness_mm}
+    result = analysed(tmp_path, [seen(wall.events_s([22], x_mm), 0.05)], [22], wall=keys)
+    assert error_pct(result, fine_h(x_mm), name="h_1d") > 60
+    assert error_pct(result, fine_h(x_mm)) < 3
+
+
 @pytest.mark.parametrize("method", ["flux-step", "flux-two-stage"])
 def test_foil(tmp_path, method):
     def flux(time_s, x_mm):

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_py.analysis.lateral import compile_kernels
 from firmware_py.records.sections.uncertainty import Uncertainty
 from solvers.kernel import CORES
 from tests.analysis.solid_scenes import (
@@ -45,10 +44,9 @@ def measure(folder, pixel_mm, shape=(480, 640)):
 
 
 def main():
-    compile_kernels()
     slowest_s = 0.0
     with tempfile.TemporaryDirectory() as name:
-        measure(Path(name), 0.4, (24, 32))  # loads the 1-D kernels
+        measure(Path(name), 0.4, (24, 32))  # compiles the kernels
         print(f"640×480 on {CORES} cores; errors are the 95th percentile")
         print("pixel, mm   1-D, s   3-D, s   of CPU, s   1-D error, %   3-D error, %")
         for pixel_mm in 0.4, 0.1:
