@@ -89,6 +89,7 @@ def _on_trial(keys: dict[str, Any], order: Order) -> dict[str, Any]:
     trial = file_keys(1) | {key: "hot" for key in sources if key in keys}
     if order.kind == "two-stage":
         trial |= {"reduce_at_s": 1.0, "flux_ratio": keys.get("flux_ratio", 0.1)}
+        trial.pop("gas", None)  # this method needs none, and refuses one far from the wall
     return trial | {"log": _TRIAL_LOG_FILE, "initial_c": -40.0}
 
 
