@@ -28,6 +28,7 @@ class Pi:
     """The way to buses, pins and camera. It is pickled into the guard and the camera's process."""
 
     trigger_mode_file = Path("/sys/module/imx296/parameters/trigger_mode")
+    _chip: int | None = None
 
     def import_module(self, name: str) -> Any:
         os.environ["BLINKA_SKIP_DEPENDENCY_CHECK"] = "1"  # or it prompts to install things
@@ -60,7 +61,9 @@ class Pi:
     def pin_factory(self) -> Any:
         """gpiozero's lgpio back end on the header's chip, whose number varies with the kernel."""
         lgpio = self.library("lgpio")
-        chip = _header_chip(lgpio)
+        if self._chip is None:  # closing each chip takes 0.1 s, too long when forcing pins low
+            self._chip = _header_chip(lgpio)
+        chip = self._chip
         with explained("gpiozero cannot open the pins", "Install gpiozero 2.0.1.post3 or newer."):
             factory = self.library("gpiozero.pins.lgpio").LGPIOFactory(chip=chip)
         if factory.chip != chip:

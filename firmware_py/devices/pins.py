@@ -30,11 +30,13 @@ class Bursts:
         with contextlib.suppress(self._lgpio.error):  # raised when no burst is running
             self._lgpio.tx_pwm(*self._where, 0, 0)
 
-    def top_up(self) -> None:
+    def top_up(self) -> bool:
+        """True if none was running, so that lgpio has put this pin first in its list."""
         hz = self._pwm_hz if 0 < self.duty < 1 else STEADY_HZ
         queued = QUEUE_LENGTH - self._lgpio.tx_room(*self._where, self._lgpio.TX_PWM)
         for _ in range(BURSTS_QUEUED - queued):
             self._lgpio.tx_pwm(*self._where, hz, 100 * self.duty, 0, int(hz * BURST_S))
+        return not queued
 
 
 class GpioOutputs:
@@ -42,6 +44,7 @@ class GpioOutputs:
         self._rig = rig
         self._outputs: dict[str, Any] = {}  # a device that is dropped lets go of its pin
         self._bursts: dict[str, Bursts] = {}
+        self._first_in_list: Bursts | None = None
         self._button = self._flow = None
         self._factory = pi.pin_factory()
         try:
@@ -75,6 +78,7 @@ class GpioOutputs:
             raise ValueError(f"{name} can only be on or off")
         try:
             if bursts:
+                self._move_behind_another(bursts)
                 bursts.cancel()
         finally:
             if steady:
@@ -82,12 +86,30 @@ class GpioOutputs:
         switched_s = time.monotonic()
         if bursts:
             bursts.duty = duty
-            bursts.top_up()
+            self._top_up(bursts)
         return switched_s
+
+    def _move_behind_another(self, bursts: Bursts) -> None:
+        """Restart another pin's bursts, if these are first in lgpio's list.
+
+        On dropping the first entry, lgpio's thread skips the rest for 20 ms. Catching up can give
+        it an invalid time to sleep until, and then it hangs with every pin as it was.
+        """
+        others = [other for other in self._bursts.values() if other is not bursts]
+        if others and bursts is self._first_in_list:
+            other = min(others, key=lambda it: 0 < it.duty < 1)  # a steady pin does not notice
+            duty = other.duty
+            other.cancel()
+            other.duty = duty
+            self._top_up(other)
+
+    def _top_up(self, bursts: Bursts) -> None:
+        if bursts.top_up():
+            self._first_in_list = bursts
 
     def keep_alive(self) -> None:
         for bursts in self._bursts.values():
-            bursts.top_up()
+            self._top_up(bursts)
 
     def stop_pressed(self) -> bool:
         if not (self._button and self._rig.stop_button):
@@ -106,6 +128,6 @@ class GpioOutputs:
                 steps.callback(device.close)
             for output in reversed(self._outputs.values()):
                 steps.callback(output.off)
-            for bursts in self._bursts.values():
+            for bursts in sorted(self._bursts.values(), key=lambda b: b is not self._first_in_list):
                 steps.callback(bursts.cancel)
             self._outputs, self._bursts, self._button, self._flow = {}, {}, None, None

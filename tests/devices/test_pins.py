@@ -54,6 +54,30 @@ def test_pwm_is_cut_at_once_and_also_when_it_has_lapsed(tmp_path):
         assert bench.duty("foil") == 0
 
 
+def test_a_change_of_duty_never_stalls_another_heaters_pwm(tmp_path):
+    bench, opened = wired(tmp_path)
+    lgpio.bursts.clear()
+    with opened() as pins:
+        lgpio.calls.clear()
+        wanted = {"air": 0, "foil": 0}
+        changes = [("foil", 0.2), ("foil", 0.3), ("air", 0.5), ("air", 1), ("foil", 0), ("air", 0)]
+        for name, duty in changes:
+            pins.keep_alive()
+            pins.set(name, duty)
+            wanted[name] = duty
+            assert {name: bench.duty(name) for name in wanted} == wanted
+        assert "stall" not in [call[0] for call in lgpio.calls]
+
+
+def test_forcing_the_pins_low_does_not_search_for_the_chip_again(tmp_path):
+    _, opened = wired(tmp_path)
+    with opened():
+        pass
+    lgpio.calls.clear()
+    with opened():
+        assert "close" not in [call[0] for call in lgpio.calls]
+
+
 def test_a_relay_takes_no_pwm(tmp_path):
     _, opened = wired(tmp_path)
     with opened() as pins, pytest.raises(ValueError, match="on or off"):

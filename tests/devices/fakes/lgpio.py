@@ -9,6 +9,7 @@ CHIPS = {0: "gpio-brcmstb@107d508500", 4: "pinctrl-rp1"}  # a Pi 5 with an older
 
 bench = None  # set by FakePi
 modes, levels, bursts, calls = {}, {}, {}, []
+started = []  # the pins in the order of their last start; lgpio's list holds the last one first
 
 
 class error(Exception):
@@ -22,7 +23,7 @@ def gpiochip_open(chip):
 
 
 def gpiochip_close(handle):
-    pass
+    calls.append(("close", handle, "which sleeps for 0.1 s"))
 
 
 def gpio_get_chip_info(handle):
@@ -89,12 +90,16 @@ def tx_pwm(handle, pin, hz, percent, offset=0, cycles=0):
         if not queue:
             raise error("bad PWM micros")
         queue.clear()
+        if started[-1] == pin and any(map(_running, started)):
+            calls.append(("stall", pin, "the others"))
         if levels[pin] > 0:
             bench.drive(pin, 1)  # it stops at the level it has, which may be high
         return
     if not (0.1 <= hz <= 10_000 and 0 <= percent <= 100) or len(queue) == QUEUE_LENGTH:
         raise error("bad PWM request")
     assert isinstance(cycles, int) and cycles > 0, "endless PWM outlives a hung program"
+    if not queue:
+        started[:] = [*(other for other in started if other != pin), pin]
     period_us = round(1e6 / hz)
     levels[pin] = round(percent / 100 * period_us) / period_us
     queue.append(max(queue, default=time.monotonic()) + cycles / hz)
