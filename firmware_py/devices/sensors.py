@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import time
 
 from firmware_py.devices.meter import Meter
@@ -15,6 +16,9 @@ AGE_S = 0.15  # every probe has a result from after this long ago
 LOOK_EVERY_S = 0.025
 TIMED_ROLES = ("gas", "coolant")  # h depends on when these change
 METER_NAME = "foil-power"
+# A probe takes some 36 system calls, and after each a busy thread keeps the interpreter for this
+# long. At Python's usual 5 ms, one sample could outlast the permission to heat.
+THREAD_TURN_S = 0.0002
 
 
 class BusSensors:
@@ -35,6 +39,8 @@ class BusSensors:
                 self._meter = Meter(pi.library(f"adafruit_{rig.foil.meter}"), pi.i2c(), rig.foil)
                 with contextlib.suppress(NoReading):
                     self._meter.read(time.monotonic())
+            claimed.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(THREAD_TURN_S)
             self._claimed = claimed.pop_all()
         self._due_s = time.monotonic() + FIRST_RESULT_S
 

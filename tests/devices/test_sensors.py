@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import sys
 import time
 from contextlib import closing
 
@@ -26,6 +27,13 @@ def wired(tmp_path, changes=None):
 
 def opened(pi):
     return closing(BusSensors(pi.bench.rig, pi))
+
+
+def test_a_busy_thread_cannot_keep_the_bus_waiting_at_every_system_call(tmp_path):
+    usual_s, calls_in_a_sample = sys.getswitchinterval(), 8 * 3 * 12
+    with opened(wired(tmp_path)):
+        assert calls_in_a_sample * sys.getswitchinterval() < 0.1
+    assert sys.getswitchinterval() == pytest.approx(usual_s, abs=2e-6)
 
 
 def test_eight_probes_each_have_their_own_type_filter_and_offset(tmp_path):
