@@ -46,6 +46,7 @@ class Keeper:
         self._stage_starts_s, self._ended_s = inherited.stage_starts_s, inherited.ended_s
         self._in_run = self._fan_wanted = self._master_wanted = False
         self._hot = inherited.cooling  # heated, and not yet cooled
+        self._running_on = False  # the fan still cools the last run, though a new one has begun
         self._started_s = self._heated_s = self._foil_switched_s = clock.now_s()
         self._flow_lost_s = math.inf
         self._time_left_s = rig.limits.max_heating_s
@@ -65,6 +66,10 @@ class Keeper:
         if not player.stage:
             return replace(status, heating=True)
         return replace(status, heating=True, stage=player.index, stage_ends_s=player.stage_ends_s)
+
+    @property
+    def _cooling(self) -> bool:
+        return self._hot and (self._running_on or not self._in_run)
 
     def renew(self, renewal: Renewal) -> None:
         sample, fresh = renewal.sample, renewal.sample.time_s > self._readings.samples.stamp_s
@@ -87,6 +92,7 @@ class Keeper:
         self._refuse_if(self._fault)
         self._fan_wanted = fan
         if not self._player:
+            self._running_on = self._hot and not self._in_run
             self._in_run = self._master_wanted = True
             self._time_left_s = self._rig.limits.max_heating_s
             for warming in self._warming.values():
@@ -105,6 +111,7 @@ class Keeper:
         self._started_s = now_s + START_DELAY_S
         self._player = Player(self._rig, programme, self._started_s)
         self._stage_starts_s, self._ended_s = (), None
+        self._running_on = False
 
     def next_stage(self) -> None:
         if self._player and self._player.stage:
@@ -194,7 +201,7 @@ class Keeper:
         welded = self._fault is not None and self._fault.code == "welded-relay"
         if welded or (self._player and any(self._player.demand.values())):
             self._hot, self._heated_s = True, now_s
-        elif self._hot and not self._in_run:
+        elif self._cooling:
             limits, readings_c = self._rig.limits, self._readings.temperatures_c
             cool = all(
                 self._warming[name].is_cool(readings_c[heater.probe], limits.cool_below_c)
@@ -209,7 +216,7 @@ class Keeper:
     def _switch(self, planned_s: float | None) -> float | None:
         """Bring every output to its wanted level. Returns when the first one changed."""
         wanted = dict(self._player.levels) if self._player else {}
-        wanted["fan"] = float(self._fan_wanted if self._in_run else self._hot)
+        wanted["fan"] = float(self._cooling or (self._in_run and self._fan_wanted))
         wanted["master"] = float(
             self._master_wanted and self._readings.permitted(self._real_time())
         )
@@ -222,6 +229,8 @@ class Keeper:
                 time_s = self._outputs.set(name, duty)
             except Exception as error:  # whatever one pin does, the others must still go off
                 self._latch(faults.output_failed(name, error))
+                if name != "fan":  # it may be on all the same, so the next tick must cut it
+                    self._levels[name] = level or duty
                 continue
             self._levels[name] = duty
             if name in FOIL_OUTPUTS:

@@ -334,6 +334,31 @@ def test_a_pin_that_fails_does_not_keep_the_others_on():
     assert model.pins["air"] == 0
 
 
+def test_a_heater_that_failed_half_way_through_switching_on_is_switched_off():
+    class Flaky(Model):
+        def set(self, name, duty):
+            time_s = super().set(name, duty)
+            if name == "air" and duty:
+                raise OSError("the pin went high, but its burst was refused")
+            return time_s
+
+    model = Flaky({"outputs.master": None}).begin(step(AIR, 10))
+    model.run(0.1)
+    assert model.fault == "output" and model.power("air") == 0
+
+
+def test_a_run_in_still_air_lets_the_fan_cool_the_last_one_first():
+    model = Model().begin(step(AIR, 20))
+    model.run(20.1)
+    model.keeper.finish()
+    model.keeper.prepare(False)
+    assert model.run(60, until=lambda: not model.pins["fan"]) == pytest.approx(10, abs=0.3)
+    assert model.true_c["gas"] < 35 and model.pins["master"] == 1
+    model.keeper.start(step(FOIL, 5))
+    model.run(1)
+    assert (model.power("foil"), model.pins["fan"]) == (1, 0)
+
+
 @pytest.mark.parametrize(("room_c", "cool_c"), [(10, 35), (38, 40)])
 def test_the_fan_runs_on_until_the_rig_has_cooled(room_c, cool_c):
     changes = {"probe.1.max_c": 70, "limits.fan_run_on_s": 1, "outputs.foil.cool_within_s": 10}
