@@ -47,6 +47,11 @@ class Session:
         """Start the fan and close the master relay."""
         self.check()
         self.guard.prepare(self.order.settings.fan)
+        try:
+            self.check()
+        except CutShort:  # a Stop overtook this, and its master relay must stay open
+            self.guard.stop()
+            raise
 
     def frames(self) -> Iterator[CameraFrame]:
         """Every frame from now on, unrecorded."""
