@@ -74,6 +74,8 @@ def _settle(
     known = np.isfinite(first.values)
     state = np.array([filled(field, known) for field in wall.state(first.values, first.share)])
     mixer = Accelerator()
+    # A large map's rounds are dear, and its mesh errs by more than a last small step would mend.
+    settled = _SETTLED * (3 if wall.lateral and wall.lateral.large else 1)
     for rounds in range(1, _MOST_ROUNDS + 1):
         solution = problem.solve(wall.tests(problem, state, known, Guesses()), uncertainty=False)
         solved = wall.state(solution.values, solution.share)
@@ -82,7 +84,7 @@ def _settle(
         known = answered
         step = wall.sharpened(np.nan_to_num(solved - state), known)
         progress(1 - 0.75**rounds)
-        if not known.any() or size_of(step, wall.used(known)) < _SETTLED:
+        if not known.any() or size_of(step, wall.used(known)) < settled:
             break
         ahead = mixer.next(state, step.clip(-_LONGEST_STEP, _LONGEST_STEP))
         state = state + (ahead - state).clip(-_LONGEST_STEP, _LONGEST_STEP)

@@ -23,7 +23,7 @@ from solvers.walls import WallModel
 _MOST_GAIN = 12.0  # the iteration slows as the gain rises
 _NOISE_ALLOWED = 0.01  # standard deviation of ln h that the sharpening may add
 _SHARED_NOISE_PX = 0.8  # a codec's errors are alike over a Gaussian about this wide
-_LARGE_CELLS = 120_000  # beyond this, time steps are longer and ribs get no finer cells
+_LARGE_CELLS = 120_000  # a mesh of about this size gives up some accuracy for speed
 _ROUGH_ABOVE_CELLS = 30_000
 _LEAST_RIB_CELLS = 4  # across a rib
 
@@ -70,8 +70,8 @@ class Lateral:
         self._local = filled(h, known), filled(last_s, known)
         cut_off = self._choose_cut_off(float(np.median(noise[known])))
         cell_m = self._choose_cell_m(cut_off)
-        large = math.prod(self._size_m) / cell_m**2 > _LARGE_CELLS and not self._bars
-        self._step_growth = 1.3 if large else 1.12
+        self.large = math.prod(self._size_m) / cell_m**2 > _LARGE_CELLS / 2 and not self._bars
+        self._step_growth = 1.3 if self.large else 1.12
         self._resolve(cut_off, cell_m)
         self.level, self.astride = self._levels(experiment)
         # Beside a hole a pixel also sets the fill, so the wall follows it with little blur.
@@ -185,12 +185,13 @@ class Lateral:
 
     def _choose_cell_m(self, cut_off: float) -> float:
         cell_m = 1 / cut_off
+        affordable_m = math.sqrt(math.prod(self._size_m) / _LARGE_CELLS)
         if not self._bars:
-            return cell_m if cell_m > 1.2 * self._pixel_m else self._pixel_m
+            cell_m = min(max(cell_m, affordable_m), 1.7 * cell_m)
+            return cell_m if cell_m > 1.1 * self._pixel_m else self._pixel_m
         narrowest_m = min(bar.width_m for bar in self._bars)
         spread_m = math.sqrt(self._wall.diffusivity_m2_s * self._span_s[0])
         wanted_m = min(max(cell_m, self._pixel_m), narrowest_m / 12, spread_m / 4)
-        affordable_m = math.sqrt(math.prod(self._size_m) / _LARGE_CELLS)
         return max(wanted_m, min(affordable_m, max(self._pixel_m, narrowest_m / 8)))
 
     def _levels(self, experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """The 3-D correction of a simulated 640×480 map, with its uncertainty. Exits 1 above 10 s.
 
-Pixels of 0.4 mm are the costly case: finer ones are gathered into larger cells.
+Coarse pixels each get a cell; fine ones are gathered into larger cells.
 """
 
 import sys
@@ -49,7 +49,7 @@ def main():
         measure(Path(name), 0.4, (24, 32))  # compiles the kernels
         print(f"640×480 on {CORES} cores; errors are the 95th percentile")
         print("pixel, mm   1-D, s   3-D, s   of CPU, s   1-D error, %   3-D error, %")
-        for pixel_mm in 0.4, 0.1:
+        for pixel_mm in 0.4, 0.2, 0.1:
             row = measure(Path(name), pixel_mm)
             print("{:9.1f} {:8.2f} {:8.2f} {:11.2f} {:14.1f} {:14.1f}".format(pixel_mm, *row))
             slowest_s = max(slowest_s, row[1])
