@@ -11,7 +11,7 @@ from pydantic import Field
 
 from firmware_py.box.settings import Settings
 from firmware_py.records.atomic import write_atomically
-from firmware_py.records.errors import InputError
+from firmware_py.records.errors import InputError, refuse_newer_format
 from firmware_py.records.runs import NotFound
 from firmware_py.records.toml_files import Table, read_toml, validated
 
@@ -63,12 +63,7 @@ class PresetStore:
             return self._builtin[name]
         path = self._saved_file(name)
         content = read_toml(path)
-        version = content.get("format_version")
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(
-                f"{path}, format_version: {version} is newer than this tlcrig reads "
-                f"({FORMAT_VERSION}). Update tlcrig."
-            )
+        refuse_newer_format(path, content.get("format_version"), FORMAT_VERSION)
         stored = validated(PresetFile, content, str(path))
         return Preset(**dict(stored), name=name, has_mask=path.with_suffix(".png").exists())
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import JsonValue
 
-from firmware_py.records.errors import InputError
+from firmware_py.records.errors import InputError, refuse_newer_format
 from firmware_py.records.sections.crystal import Fit, HueModel
 from firmware_py.records.toml_files import Table, validated
 
@@ -148,11 +148,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def _info(archive: Any, path: Path) -> CalibrationInfo:
     content = json.loads(archive["info"].tobytes())
-    if (version := content["format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: its format, {version}, is newer than this tlcrig reads ({FORMAT_VERSION}). "
-            "Update tlcrig."
-        )
+    refuse_newer_format(path, content["format_version"], FORMAT_VERSION)
     return validated(CalibrationInfo, content, str(path))
 
 

@@ -1,5 +1,7 @@
 """The errors that users see: one message, with file, place, cause and fix."""
 
+from numbers import Real
+
 
 class TlcrigError(Exception):
     """A failure that is shown without a traceback. The command line exits 1."""
@@ -7,3 +9,12 @@ class TlcrigError(Exception):
 
 class InputError(TlcrigError):
     """The user's input is at fault. The command line exits 2."""
+
+
+def refuse_newer_format(where: object, version: object, known: int) -> None:
+    """Call this before the rest of a file, whose newer keys would only confuse the message."""
+    if isinstance(version, Real) and float(version) > known:
+        raise InputError(
+            f"{where}, format_version: {version} is newer than this tlcrig reads ({known}). "
+            "Update tlcrig."
+        )

@@ -7,7 +7,7 @@ import tomli_w
 from pydantic import Field, PositiveFloat, PrivateAttr
 
 from firmware_py.records.atomic import write_atomically
-from firmware_py.records.errors import InputError
+from firmware_py.records.errors import InputError, refuse_newer_format
 from firmware_py.records.locations import default_data_dir
 from firmware_py.records.paths import named_file
 from firmware_py.records.sections.crystal import Crystal, Region
@@ -112,12 +112,7 @@ def experiment_from(
     content: dict[str, Any], path: Path, *, data_dir: Path | None = None, confined: bool = False
 ) -> Experiment:
     """Check the content of an experiment whose file is, or will be, at `path`."""
-    version = content.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}, format_version: {version} is newer than this tlcrig reads "
-            f"({FORMAT_VERSION}). Update tlcrig."
-        )
+    refuse_newer_format(path, content.get("format_version"), FORMAT_VERSION)
     experiment = validated(Experiment, content, str(path))
     experiment._path, experiment._data_dir, experiment._confined = path, data_dir, confined
     return experiment

@@ -11,7 +11,7 @@ import tomli_w
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from firmware_py.records.atomic import write_atomically
-from firmware_py.records.errors import InputError, TlcrigError
+from firmware_py.records.errors import InputError, TlcrigError, refuse_newer_format
 from firmware_py.records.toml_files import Table, read_toml, validated
 
 if TYPE_CHECKING:
@@ -100,12 +100,7 @@ def _file(name: str, data_dir: Path) -> Path:
 
 def _read(path: Path) -> Material:
     content = read_toml(path)
-    version = content.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}, format_version: {version} is newer than this tlcrig reads "
-            f"({FORMAT_VERSION}). Update tlcrig."
-        )
+    refuse_newer_format(path, content.get("format_version"), FORMAT_VERSION)
     return validated(Material, content, str(path))
 
 

@@ -81,10 +81,3 @@ def read_result(path: Path) -> Result:
     from firmware_py.records.result_netcdf import read_netcdf
 
     return read_netcdf(path / "result.nc" if path.is_dir() else path)
-
-
-def rename_result(folder: Path, name: str) -> None:
-    """Write a folder's result again under a new name, which its figure and report then show."""
-    result = read_result(folder)
-    result.name = result.summary["name"] = result.summary["experiment"]["name"] = name
-    write_result(result, folder)

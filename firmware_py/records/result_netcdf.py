@@ -9,7 +9,7 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
-from firmware_py.records.errors import InputError
+from firmware_py.records.errors import InputError, refuse_newer_format
 from firmware_py.records.proportional import Proportional, proportional
 from firmware_py.records.result import Check, Result, Variable
 from firmware_py.records.result_json import FORMAT_VERSION
@@ -89,12 +89,7 @@ def _write_variable(
 def read_netcdf(path: Path) -> Result:
     try:
         with h5netcdf.File(path, "r") as file:
-            version = file.attrs["format_version"]
-            if version > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: format version {version} is newer than this tlcrig reads "
-                    f"({FORMAT_VERSION}). Update tlcrig."
-                )
+            refuse_newer_format(path, file.attrs["format_version"], FORMAT_VERSION)
             return _read(file)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Analyse the experiment first.") from None

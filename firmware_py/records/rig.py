@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from firmware_py.records.errors import InputError
+from firmware_py.records.errors import InputError, refuse_newer_format
 from firmware_py.records.sections.mqtt import Mqtt
 from firmware_py.records.toml_files import Table, read_toml, validated
 
@@ -206,12 +206,7 @@ def load_rig(path: Path) -> Rig:
 
 def rig_from(content: dict[str, Any], where: str = FILE_NAME) -> Rig:
     """Check the content of a rig file. `where` names it in any error."""
-    version = content.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{where}, format_version: {version} is newer than this tlcrig reads "
-            f"({FORMAT_VERSION}). Update tlcrig."
-        )
+    refuse_newer_format(where, content.get("format_version"), FORMAT_VERSION)
     _refuse_active_low(content.get("outputs"), where)
     rig = validated(Rig, content, where)
     for check in (

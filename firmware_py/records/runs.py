@@ -15,7 +15,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from firmware_py.records.atomic import sync_folder, write_atomically
-from firmware_py.records.errors import InputError, TlcrigError
+from firmware_py.records.errors import InputError, TlcrigError, refuse_newer_format
 from firmware_py.records.toml_files import Table, validated
 
 FORMAT_VERSION = 1
@@ -190,16 +190,12 @@ def read_record(folder: Path) -> RunRecord:
     path = folder / RECORD_FILE
     try:
         content = json.loads(path.read_bytes())
-        newer = content["format_version"] > FORMAT_VERSION
+        version = content["format_version"]
     except (OSError, ValueError, LookupError, TypeError):
         raise InputError(
             f"{path}: missing or damaged. `tlcrig analyze` can still read the folder."
         ) from None
-    if newer:
-        raise InputError(
-            f"{path}, format_version: {content['format_version']} is newer than this tlcrig reads "
-            f"({FORMAT_VERSION}). Update tlcrig."
-        )
+    refuse_newer_format(path, version, FORMAT_VERSION)
     return validated(RunRecord, content, str(path))
 
 

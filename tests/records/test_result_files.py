@@ -21,7 +21,7 @@ from firmware_py.records.errors import InputError, TlcrigError
 from firmware_py.records.plotting import NO_ANSWER_RGB, coloured
 from firmware_py.records.result import Check, Variable
 from firmware_py.records.result_csv import averages_csv, map_csv
-from firmware_py.records.result_files import RESULT_FILES, read_result, rename_result, write_result
+from firmware_py.records.result_files import RESULT_FILES, read_result, write_result
 from firmware_py.records.result_words import plus_minus
 from solvers.flags import Flag
 from tests.sample_results import completed, experiment_with, h_result, ramp
@@ -206,8 +206,10 @@ def run_folder(written, tmp_path):
     return tmp_path
 
 
-def test_renaming_replaces_the_results_and_nothing_else(run_folder):
-    rename_result(run_folder, "Second try")
+def test_writing_again_replaces_the_results_and_nothing_else(run_folder):
+    result = read_result(run_folder)
+    result.name = result.summary["name"] = "Second try"
+    write_result(result, run_folder)
     assert {path.name for path in run_folder.iterdir()} == {*RESULT_FILES, "video.mp4"}
     assert read_result(run_folder).name == "Second try"
     assert "Second try" in Page(run_folder / "report.html").text

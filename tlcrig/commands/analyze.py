@@ -10,6 +10,7 @@ import click
 
 from firmware_py.records.atomic import write_atomically
 from firmware_py.records.errors import InputError, TlcrigError
+from tlcrig.options import data_option
 from tlcrig.terminal import progress_bar
 
 if TYPE_CHECKING:
@@ -27,12 +28,7 @@ _PATH = click.Path(path_type=Path, readable=False)
     help="Where the results go. Several experiments each get a folder in it, beside the table "
     "experiments.csv.  [default: results, beside each experiment]",
 )
-@click.option(
-    "--data",
-    type=_PATH,
-    metavar="DIR",
-    help="The data folder that holds stored calibrations and materials.",
-)
+@data_option
 def analyze(experiments: tuple[Path, ...], out: Path | None, data: Path | None) -> None:
     """Reduce recorded experiments to maps, numbers and a report.
 

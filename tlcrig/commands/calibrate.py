@@ -7,6 +7,7 @@ import click
 
 from firmware_py.records.errors import InputError
 from firmware_py.records.locations import default_data_dir
+from tlcrig.options import data_option
 from tlcrig.terminal import progress_bar
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ _PATH = click.Path(path_type=Path)
 )
 @click.option("--list", "listing", is_flag=True, help="Describe the stored calibrations.")
 @click.option("--delete", metavar="NAME", help="Delete a stored calibration.")
-@click.option("--data", type=_PATH, help="The folder of runs and calibrations.")
+@data_option
 def calibrate(
     source: Path | None,
     name: str | None,

@@ -5,15 +5,13 @@ from pathlib import Path
 
 import click
 
+from tlcrig.options import data_option
+
 _SPEED = 10.0  # quick, yet slow enough to watch on the page afterwards
 
 
 @click.command()
-@click.option(
-    "--data",
-    type=click.Path(path_type=Path),
-    help="Folder for the runs. Default: TLCRIG_DATA, or else your own data folder.",
-)
+@data_option
 def demo(data: Path | None) -> None:
     """Run one simulated experiment through the real control path.
 

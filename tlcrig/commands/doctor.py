@@ -7,6 +7,7 @@ import click
 
 from firmware_py.records.errors import TlcrigError
 from firmware_py.records.locations import default_data_dir
+from tlcrig.options import data_option
 
 COLOURS = {"ok": "green", "warning": "yellow", "FAILED": "red"}
 
@@ -17,11 +18,7 @@ COLOURS = {"ok": "green", "warning": "yellow", "FAILED": "red"}
     type=click.Path(dir_okay=False, path_type=Path),
     help="The rig's description. By default, rig.toml in the data folder.",
 )
-@click.option(
-    "--data",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="The data folder. By default TLCRIG_DATA, or else your user's.",
-)
+@data_option
 def doctor(rig: Path | None, data: Path | None) -> None:
     """Check the software, the Pi's settings and each device, and say how to mend what is wrong.
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import click
 
+from tlcrig.options import data_option
+
 
 @click.command()
 @click.option("--save", metavar="NAME", help="Save the effusivity of the result given by --from.")
@@ -18,7 +20,7 @@ import click
 @click.option("--conductivity", type=float, help="The saved material's conductivity, W/mK.")
 @click.option("--replace", is_flag=True, help="Overwrite a saved material of that name.")
 @click.option("--delete", metavar="NAME", help="Delete a saved material.")
-@click.option("--data", type=click.Path(path_type=Path), help="The folder that holds materials/.")
+@data_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def materials(
     save: str | None,

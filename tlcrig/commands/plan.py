@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from tlcrig.options import data_option
+
 _WALL_KEYS = ("material", "conductivity", "effusivity", "thickness_mm", "radius_mm", "model")
 
 
@@ -55,7 +57,7 @@ def _half_widths(pairs: tuple[str, ...]) -> dict[str, float]:
     multiple=True,
     help="A key of [uncertainty], such as gas_k=0.2; repeat for several.",
 )
-@click.option("--data", type=click.Path(path_type=Path), help="The folder that holds materials/.")
+@data_option
 @click.option("--json", "as_json", is_flag=True, help="Print the plan as JSON.")
 def plan(uncertainty: tuple[str, ...], data: Path | None, as_json: bool, **options: Any) -> None:
     """Choose the heating, the crystal, the duration and the frame rate for a range of h.

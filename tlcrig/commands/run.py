@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from firmware_py.records.errors import InputError
+from tlcrig.options import data_option
 
 
 @click.command()
@@ -33,11 +34,7 @@ from firmware_py.records.errors import InputError
 @click.option(
     "--rig", type=click.Path(path_type=Path), help="Default: rig.toml in the data folder."
 )
-@click.option(
-    "--data",
-    type=click.Path(path_type=Path),
-    help="Folder for the runs. Default: TLCRIG_DATA, or else your own data folder.",
-)
+@data_option
 def run(
     preset: str,
     name: str,

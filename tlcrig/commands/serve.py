@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from firmware_py.records.locations import default_data_dir
+from tlcrig.options import data_option
 
 
 @click.command()
@@ -30,12 +31,7 @@ from firmware_py.records.locations import default_data_dir
     show_default=True,
     help="The port to listen on; 0 takes a free one.",
 )
-@click.option(
-    "--data",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="Where runs, presets and calibrations are kept. By default TLCRIG_DATA, or else your "
-    "user's data folder.",
-)
+@data_option
 @click.option(
     "--allow-host",
     multiple=True,
