@@ -40,7 +40,9 @@ class Board:
 
     @classmethod
     def create(cls, speed: float) -> "Board":
-        descriptor, name = tempfile.mkstemp(prefix="tlcrig-twin-")
+        # On a disk, writing to a mapped page can wait for the journal, and the guard with it.
+        in_memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+        descriptor, name = tempfile.mkstemp(prefix="tlcrig-twin-", dir=in_memory)
         with os.fdopen(descriptor, "wb") as file:
             file.write(bytes(_BYTES))
         board = cls(Path(name))
