@@ -9,6 +9,7 @@ import numpy as np
 from solvers.kernel import kernel
 
 _AGREE = 0.15  # in ln t; successive crystals lie several times further apart
+_AGREE_SHARE = 0.35  # of the way to the nearest other crystal, where that allows more
 
 
 def match_by_neighbours(
@@ -66,7 +67,7 @@ def _spread(
                 if np.isnan(ln_time[p, slot]):
                     continue
                 label, last = max(free, slot), crystals - 1 if renumber else slot
-                while label <= last and not abs(ln_time[p, slot] - guide[known, label]) < _AGREE:
+                while label <= last and not _agrees(ln_time[p, slot], guide, known, label):
                     label += 1
                 if label > last:
                     offset = np.nan
@@ -81,3 +82,17 @@ def _spread(
                     labels[p, slot], guide[p, trial[slot]] = trial[slot], ln_time[p, slot]
             linked[p], queue[tail] = True, p
             tail += 1
+
+
+@kernel
+def _agrees(ln_time: float, guide: np.ndarray, pixel: int, label: int) -> bool:
+    """Whether a peak is that crystal's, going by the times of a pixel beside it."""
+    apart = abs(ln_time - guide[pixel, label])
+    if apart < _AGREE:
+        return True
+    spacing = np.inf
+    for other in range(guide.shape[1]):
+        distance = abs(guide[pixel, other] - guide[pixel, label]) / abs(other - label)
+        if distance < spacing:  # never for NaN, which the crystal's own 0/0 is
+            spacing = distance
+    return apart < _AGREE_SHARE * spacing < np.inf

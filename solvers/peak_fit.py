@@ -7,8 +7,10 @@ from solvers.kernel import kernel
 RING_SCALE = 256.0  # bins are stored as 8.8 fixed point
 WORK_SHAPE = (12, 128)
 _WINDOW = 0.55  # the fit takes the bins above this share of the peak's height
+_LOPSIDED = 3  # the most by which one side of that window may be longer than the other
 _SHARED_LEVELS = 0.7  # error that neighbouring frames share, so that averaging does not remove it
 _LONGEST_GAP = 0.15  # of the time: a top that fell in a longer gap of frames gets none
+_CREST = 0.05  # of the height: within this, noise decides which bin is the highest
 _SHAPE_ERROR = 0.02  # of the window's half-width: a polynomial is not the crystal's true curve
 
 
@@ -34,6 +36,10 @@ def fit_top(
     edge = (low + _WINDOW * (top - low)) * RING_SCALE
     first = _reach(ring, pixel, top_bin, oldest, -1, edge)
     last = _reach(ring, pixel, top_bin, latest, 1, edge)
+    if first > oldest:  # a side that was seen whole keeps a shoulder on the other out of the fit
+        last = min(last, top_bin + _LOPSIDED * (top_bin - first + 1))
+    if last < latest:
+        first = max(first, top_bin - _LOPSIDED * (last - top_bin + 1))
     first, last = min(first, top_bin - 1), max(last, min(top_bin + 1, latest))
     n = last - first + 1
     if n < 3:
@@ -46,8 +52,11 @@ def fit_top(
         work[0, i] = (bin_time_s[slot] - centre_s) / half_s
         work[1, i] = ring[slot, pixel] / RING_SCALE - top
         work[2, i] = 1 / (noise**2 / bin_frames[slot] + _SHARED_LEVELS**2)
-    at = top_bin - first
-    widest_s = max(-work[0, at - 1], work[0, min(at + 1, n - 1)]) * half_s
+    widest_s, crest = 0.0, -_CREST * (top - low)
+    for i in range(n):  # the true top may hide in any gap beside a bin that is nearly the highest
+        if work[1, i] >= crest:
+            for later in range(max(first + i, oldest + 1), min(first + i + 1, latest) + 1):
+                widest_s = max(widest_s, bin_time_s[later % size] - bin_time_s[(later - 1) % size])
     if widest_s > max(4.5 * frame_s, _LONGEST_GAP * centre_s):
         return np.nan, np.nan, top
 

@@ -16,8 +16,12 @@ RING_BINS = 96  # a factor of 2.6 in time
 SATURATED = 250.0
 LEAST_HEIGHT = 8.0  # levels of 255; video compression alone makes steps of several
 _CLOSING_FALL = 0.45  # of the height: many crystals keep a shoulder of green in their blue
-_RIPPLE = 0.35  # of a pixel's tallest peak: anything lower is a bump in that peak's tail
-_LAST_FALL = 0.12  # when the recording ends, this much shows that the top has passed
+_LAST_FALL = 0.12  # when there is no time left to wait, this much shows that the top has passed
+_PATIENCE = 56  # bins after a top; any more, and its rise would leave the ring
+_FAINT = 0.35  # of a peak: a bump in its tail, or its colour bleeding into a neighbour, is fainter
+_FAINTEST = 12.0  # levels; a real camera's flicker and compression reach 10
+_STRAY = 0.6  # of the dimmest band: a peak too many, and fainter than this, is noise
+_COMMON = 0.15  # of the pixels with a peak: what so many show is a band
 
 
 class Peaks(NamedTuple):
@@ -26,6 +30,15 @@ class Peaks(NamedTuple):
     time_s: np.ndarray  # NaN for a peak that was seen but cannot be timed
     sigma_s: np.ndarray
     height: np.ndarray
+
+
+class Limits(NamedTuple):
+    """What a peak must exceed to count."""
+
+    height: float
+    share: float  # of the pixel's tallest
+    stray_height: float  # where the pixel has its `expected` peaks without this one
+    expected: int
 
 
 class _Trace(NamedTuple):
@@ -62,6 +75,10 @@ class PeakFinder:
         return self._trace.clipped | (self._trace.top >= SATURATED)
 
     @property
+    def noise(self) -> float:
+        return self._noise
+
+    @property
     def heights(self) -> np.ndarray:
         """Of the peaks closed so far, over (slots, pixels)."""
         return self._peaks.height
@@ -95,25 +112,55 @@ class PeakFinder:
         _close(closing, trace, peaks, *ring, self._noise, self._frame_s)
 
 
-def clear_peaks(peaks: Peaks, least_height: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def faint_limits(heights: np.ndarray, expected: int, noise: float) -> Limits:
+    """What counts as a peak in this picture, from a sample of heights over (slots, pixels).
+
+    `expected` is how many peaks a pixel may have. One band can be much dimmer than another, so the
+    limits follow the dimmest that a good part of the wall shows.
+    """
+    ranked = -np.sort(-heights[:, heights.any(axis=0)], axis=0)
+    if not ranked.size:
+        return Limits(_FAINTEST, _FAINT, 0.0, expected)
+    usual, dimmest = float(np.median(ranked[0])), 1.0
+    mostly_peaks = 2 * ranked.shape[1] > heights.shape[1]  # then the usual one is not noise
+    floor = max(_FAINTEST, min(3 * noise, 0.5 * usual if mostly_peaks else np.inf))
+    for lesser in ranked[1:expected]:
+        if (seen := lesser > floor).mean() > _COMMON:
+            dimmest = min(dimmest, float(np.median(lesser[seen] / ranked[0, seen])))
+    share = min(_FAINT, _STRAY * dimmest)
+    least = max(share * usual, floor)
+    rare = (ranked[expected] > least).mean() < _COMMON  # or else a band is missing from the list
+    return Limits(least, share, _STRAY * dimmest * usual if rare else 0.0, expected)
+
+
+def clear_peaks(
+    peaks: Peaks, height: float, share: float = _FAINT, stray_height: float = 0.0, expected: int = 1
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times, deviations and number of each pixel's peaks, without the faint ones."""
     time_s, sigma_s = np.full((2, *peaks.time_s.shape), np.nan, np.float32)
     count = np.zeros(time_s.shape[1], np.uint8)
-    _keep_clear(peaks, least_height, time_s, sigma_s, count)
+    _keep_clear(peaks, Limits(height, share, stray_height, expected), time_s, sigma_s, count)
     return time_s, sigma_s, count
 
 
 @kernel
 def _keep_clear(
-    peaks: Peaks, least_height: float, time_s: np.ndarray, sigma_s: np.ndarray, count: np.ndarray
+    peaks: Peaks, limits: Limits, time_s: np.ndarray, sigma_s: np.ndarray, count: np.ndarray
 ) -> None:
     seen_s, spread_s, height = peaks
+    slots = height.shape[0]
     for p in range(count.size):
-        least = least_height
-        for slot in range(height.shape[0]):
-            least = max(least, _RIPPLE * height[slot, p])
-        for slot in range(height.shape[0]):
-            if height[slot, p] > least:
+        least = limits.height
+        for slot in range(slots):
+            least = max(least, limits.share * height[slot, p])
+        for slot in range(slots):
+            if height[slot, p] <= least:
+                continue
+            far_taller = 0
+            if height[slot, p] < limits.stray_height:
+                for other in range(slots):
+                    far_taller += _STRAY * height[other, p] > height[slot, p]
+            if far_taller < limits.expected:
                 time_s[count[p], p], sigma_s[count[p], p] = seen_s[slot, p], spread_s[slot, p]
                 count[p] += 1
 
@@ -134,11 +181,13 @@ def _follow(
     # Troughs and tops are taken two deviations short, so that noise alone makes no peak.
     slack, least = np.float32(2 * sigma), np.float32(max(LEAST_HEIGHT, 3 * sigma))
     scale, fall, this = np.float32(per_frame), np.float32(_CLOSING_FALL), np.int32(number)
+    last_fall, overdue = np.float32(_LAST_FALL), np.int32(number - _PATIENCE)
     for p in range(total.size):
         level = min(max(total[p] * scale, np.float32(0)), np.float32(255))
         row[p] = np.uint16(np.int32(level * np.float32(RING_SCALE)))
         height = top[p] - low[p]
-        done = (height > least) & (level + slack < top[p] - fall * height)
+        enough = last_fall if top_bin[p] < overdue else fall
+        done = (height > least) & (level + slack < top[p] - enough * height)
         restart = (level + slack < low[p]) & (not done)
         climb = (level - slack > top[p]) | restart
         low[p] = level + slack if restart else low[p]

@@ -15,6 +15,7 @@ from solvers.tables import Drive
 
 TYPICAL_RISE_K = 10.0  # from the start to the colour; stands in where only ratios matter
 _LEAST_MARGIN_K = 1.0  # a narrow band's width, and well above a calibration's error
+_ODD_MISFIT_K = 0.3
 
 
 @dataclass(frozen=True)
@@ -114,9 +115,8 @@ def solve_matched(
     crystal should have shown, and if it is the only such reading. Where the 1-D model is yet to be
     corrected, its misfit counts against no pixel that saw every crystal.
     """
-    in_order, suggested = [], []
+    in_order, counts = [], []
     unclear = np.zeros(problem.shape, bool)
-    vouched = np.ones(problem.shape, bool)
     for test, sighting in zip(problem.tests, sightings, strict=True):
         bands, ends_s = len(test.rise_k), heating_ends_s(test.drive)
         count = sighting.count - (sighting.time_s[1:] > ends_s).sum(axis=0, dtype=np.uint8)
@@ -125,23 +125,42 @@ def solve_matched(
             time_s = np.where(np.arange(bands)[:, None, None] < count, test.time_s, np.nan)
             test = replace(test, time_s=time_s)
         in_order.append(test)
-        if bands > 1:
-            time_s, sigma_s, linked = match_by_neighbours(test.time_s, test.sigma_s, count)
-            test = replace(test, time_s=time_s, sigma_s=sigma_s)
-            vouched &= linked
-        suggested.append(test)
+        counts.append(count)
 
     problem = replace(problem, tests=in_order)
     solution = problem.solve()
     if any(len(test.rise_k) > 1 for test in in_order):
+        odd = _fit_oddly(solution)
+        suggested, vouched = _ask_neighbours(in_order, [count * ~odd for count in counts])
         problem, solution, stands = _choose_reading(
             problem, solution, suggested, sightings, vouched
         )
+        stands &= vouched | ~odd
         if to_be_corrected:
             stands |= np.all([np.isfinite(test.time_s).all(axis=0) for test in in_order], axis=0)
         unclear |= ~stands
     withhold(solution, unclear & np.isfinite(solution.values), Flag.AMBIGUOUS_PEAKS)
     return problem, solution
+
+
+def _fit_oddly(solution: Solution) -> np.ndarray:
+    """Pixels that fit far worse than most. A stray peak may stand in for a missed one there."""
+    sample_k = solution.misfit_k.ravel()[:: max(1, solution.misfit_k.size // 20_000) | 1]
+    spare_k = sample_k[sample_k > 1e-4]  # with no event to spare, a fit is exact
+    usual_k = float(np.median(spare_k)) if spare_k.size else 0.0
+    return solution.misfit_k > max(_ODD_MISFIT_K, 5 * usual_k)
+
+
+def _ask_neighbours(tests: list[Test], counts: list[np.ndarray]) -> tuple[list[Test], np.ndarray]:
+    """The tests as the neighbours would read them, and the pixels that they vouch for."""
+    suggested, vouched = [], np.ones(counts[0].shape, bool)
+    for test, count in zip(tests, counts, strict=True):
+        if len(test.rise_k) > 1:
+            time_s, sigma_s, linked = match_by_neighbours(test.time_s, test.sigma_s, count)
+            test = replace(test, time_s=time_s, sigma_s=sigma_s)
+            vouched &= linked
+        suggested.append(test)
+    return suggested, vouched
 
 
 def _choose_reading(
@@ -161,6 +180,10 @@ def _choose_reading(
     )
     fits, complete = _plausible(problem, solution, sightings)
     stands = fits & (complete | (vouched & ~differ))
+    for test in problem.tests:
+        # A band that is in play at the start may show no peak, and a lone peak fits any band.
+        if len(test.rise_k) > 1 and abs(test.rise_k[0]) < _LEAST_MARGIN_K:
+            stands &= vouched | (np.isfinite(test.time_s).sum(axis=0) != 1)
     # If pixels that nobody vouches for lack a crystal that they should have seen, the slower ones
     # among them, which cannot show such a lack, may be misread too.
     if (~vouched & ~stands & np.isfinite(solution.values)).sum() > 0.02 * fits.sum():

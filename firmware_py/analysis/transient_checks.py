@@ -28,7 +28,7 @@ RULES = (
         "too-early",
         Flag.EARLY | Flag.TOO_EARLY,
         0.01,
-        "The colour passed too early or too quickly to be timed well",
+        "The colour passed too early, too quickly or among lost frames to be timed well",
         "Heat less strongly, use a crystal further from the starting temperature, or film faster.",
     ),
     Rule(
@@ -58,7 +58,8 @@ RULES = (
         Flag.AMBIGUOUS_PEAKS,
         0.01,
         "The peaks of green cannot be matched to the crystals",
-        "List every band of the paint in peak_green_c, and keep the light steady.",
+        "List in peak_green_c every band that the wall passes, start well clear of the first, and "
+        "keep the light steady.",
     ),
     Rule(
         "inseparable",

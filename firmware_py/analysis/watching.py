@@ -6,19 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from firmware_py.analysis.lighting import LightMeter
+from firmware_py.analysis.methods import METHODS
 from firmware_py.analysis.view import View
 from firmware_py.records.experiment import Experiment
 from firmware_py.records.result import Check
 from firmware_py.records.sections.recording import Recording
 from solvers.binning import Binner
 from solvers.flags import FLAG_DTYPE, Flag
-from solvers.peaks import PeakFinder, clear_peaks
+from solvers.peaks import PeakFinder, clear_peaks, faint_limits
 from solvers.roughness import with_roughness
 
 _FRAMES_AT_REST = 16  # kept from before the start, for each pixel's floor and the camera's noise
 _FRAMES_FOR_NOISE = 6
-_FAINT = 0.35  # of the picture's usual peak; colour bleeding over from a neighbour is fainter
-_FAINTEST = 12.0  # levels; a real camera's flicker and compression reach 10
 
 
 @dataclass
@@ -45,7 +44,9 @@ class Watcher:
         self.green_only = experiment.crystal.event == "peak-green"
         self._view = View(experiment, (picture_shape[0], picture_shape[1]))
         self._wall = self._view.mask & ~_lamp_pixels(experiment, recording, picture_shape)
-        self._slots = max(len(experiment.crystal.peak_green_c), 1) + 3
+        bands = max(len(experiment.crystal.peak_green_c), 1)
+        self._expected = 2 if METHODS[experiment.method].both_ways else bands
+        self._slots = bands + 3
         self._held: deque[tuple[float, np.ndarray]] = deque(maxlen=_FRAMES_AT_REST)
         self._start_s: float | None = None
         self._frames, self._frame_s, self._latest_s = 0, 0.0, 0.0
@@ -87,7 +88,7 @@ class Watcher:
             return float(passed[self._wall].mean())
         step = max(1, self._wall.size // 20_000) | 1
         heights = self._peaks.heights[:, ::step][:, self._wall.ravel()[::step]]
-        clear = heights > _least_height(heights)
+        clear = heights > faint_limits(heights, self._expected, self._peaks.noise).height
         return float((clear.sum(axis=0) >= times).mean()) if clear.size else 0.0
 
     def finish(self) -> Sighting:
@@ -102,10 +103,11 @@ class Watcher:
         flags = np.full(shape, Flag.NO_COLOUR_PLAY, FLAG_DTYPE)
         if self._peaks is not None:
             peaks, rising = self._peaks.peaks()
-            least = _least_height(peaks.height[:, :: max(1, rising.size // 20_000) | 1])
-            time_s, sigma_s, count = clear_peaks(peaks, least)
+            sample = peaks.height[:, :: max(1, rising.size // 20_000) | 1]
+            limits = faint_limits(sample, self._expected, self._peaks.noise)
+            time_s, sigma_s, count = clear_peaks(peaks, *limits)
             flags[count.reshape(shape) > 0] = 0
-            flags[(rising > least).reshape(shape)] = Flag.UNFINISHED_PEAK
+            flags[(rising > limits.height).reshape(shape)] = Flag.UNFINISHED_PEAK
             flags[((count > 0) & np.isnan(time_s[0])).reshape(shape)] = Flag.TOO_EARLY
             flags[self._peaks.clipped.reshape(shape)] = Flag.GLARE
             checks += self._light.checks(time_s)
@@ -168,12 +170,6 @@ class Watcher:
         else:
             self._peaks.add_bin(time_s, total, frames)
             self._light.add(time_s, total, frames)
-
-
-def _least_height(heights: np.ndarray) -> float:
-    tallest = heights.max(axis=0)
-    usual = float(np.median(tallest[tallest > 0])) if tallest.any() else 0.0
-    return max(_FAINT * usual, _FAINTEST)
 
 
 def _frame_noise(frames: list[np.ndarray], wall: np.ndarray) -> float:

@@ -5,6 +5,7 @@ import pytest
 
 import tlcrig
 from firmware_py.analysis.explain import explain_pixel
+from firmware_py.records.errors import InputError
 from firmware_py.records.experiment import load_experiment
 from firmware_py.twin.scene import Probe
 from solvers.flags import NO_ANSWER, Flag
@@ -151,3 +152,11 @@ def test_why_this_number_shows_the_model_meeting_the_colour_at_the_green_peak(tm
         (event,), green, wall = test["events"], test["green"], test["curves"][-1]
         assert green["time_s"][np.argmax(green["values"])] == pytest.approx(event["time_s"], 0.04)
         assert np.interp(event["time_s"], wall["time_s"], wall["values"]) == pytest.approx(33, 1e-3)
+
+
+def test_a_band_in_play_at_the_start_does_not_claim_the_next_peak(tmp_path):
+    truth = small("gas-step", tmp_path, initial_c=21.0, peaks_c=(29.0, 42.0), duration_s=25)
+    edit(tmp_path, crystal={"peak_green_c": [21.2, 29.0, 42.0]})
+    edit(tmp_path, {"end_s": 3})  # too short to show that a band is lacking
+    with pytest.raises(InputError, match="start well clear of the first"):
+        errors(tmp_path, truth)

@@ -3,7 +3,7 @@ import pytest
 
 from solvers.binning import Binner
 from solvers.matching import match_by_neighbours
-from solvers.peaks import PeakFinder, clear_peaks
+from solvers.peaks import PeakFinder, clear_peaks, faint_limits
 
 FRAMES_S = np.arange(0, 60, 0.04)
 
@@ -14,16 +14,17 @@ def bump(time_s, peak_s):
     return 60 * np.exp(1 - x / 2 - np.exp(-np.clip(x / 2, -20, None)))
 
 
-def find(green, frames_s=FRAMES_S, noise=1.5):
+def find(green, frames_s=FRAMES_S, noise=1.5, expected=1):
     random, floor = np.random.default_rng(1), np.asarray(green(0.0), np.float32)
-    finder = PeakFinder(floor, noise, 0.04, 4)
+    finder = PeakFinder(floor, noise, 0.04, expected + 3)
     binner = Binner(floor.size, finder.add_bin)
     for time_s in frames_s:
         noisy = green(time_s) + random.normal(0, noise, floor.size)
         binner.add(time_s, np.clip(noisy.round(), 0, 255).astype(np.uint8))
     binner.flush()
     peaks, rising = finder.peaks()
-    return (*clear_peaks(peaks, 20.0), rising, finder.clipped)
+    limits = faint_limits(peaks.height, expected, noise)
+    return (*clear_peaks(peaks, *limits), rising, finder.clipped)
 
 
 @pytest.mark.parametrize("lost_share", [0, 0.15])
@@ -38,9 +39,29 @@ def test_times_fast_and_slow_peaks_within_their_stated_error(lost_share):
 
 def test_finds_several_peaks_in_order():
     true_s = np.array([[2.0], [7.0], [30.0]])
-    time_s, _, count, *_ = find(lambda t: 90 + bump(t, true_s).sum(axis=0))
+    time_s, _, count, *_ = find(lambda t: 90 + bump(t, true_s).sum(axis=0), expected=3)
     assert count == [3]
     np.testing.assert_allclose(time_s[:3], true_s, rtol=0.01)
+
+
+def test_a_dim_band_counts_beside_bright_ones():
+    true_s = np.array([2.0, 7, 30])[:, None] * np.linspace(1, 1.2, 20)
+    brightness = np.array([[0.5], [1.8], [1.5]])
+    time_s, *_ = find(lambda t: 90 + (brightness * bump(t, true_s)).sum(axis=0), expected=3)
+    np.testing.assert_allclose(time_s[:3], true_s, rtol=0.03)
+
+
+@pytest.mark.parametrize(("pixels_with_it", "counted"), [(2, 1), (20, 2)])
+def test_a_faint_peak_too_many_is_dropped_only_if_rare(pixels_with_it, counted):
+    extra = 0.48 * (np.arange(40) < pixels_with_it)
+    _, _, count, *_ = find(lambda t: 90 + bump(t, 5.0) + extra * bump(t, 30.0), noise=0.5)
+    assert (count[:pixels_with_it] == counted).all()
+
+
+def test_a_peak_is_timed_though_its_green_never_falls_far():
+    true_s = np.geomspace(5, 15, 50)
+    time_s, *_ = find(lambda t: 90 + np.maximum(bump(t, true_s), 42 * (t > true_s)))
+    np.testing.assert_allclose(time_s[0], true_s, rtol=0.03)
 
 
 @pytest.mark.parametrize("noise", [0.5, 2, 6])
@@ -67,8 +88,9 @@ def test_a_top_inside_a_long_gap_gets_no_time():
     assert time_s[0, 1] == pytest.approx(30, rel=0.01)
 
 
-def test_neighbours_show_which_crystal_was_missed():
-    true_s = np.array([1.0, 3, 9])[:, None, None] * np.linspace(1, 2, 20) * np.ones((8, 1))
+@pytest.mark.parametrize("ln_step", [0.03, 0.25])
+def test_neighbours_show_which_crystal_was_missed(ln_step):
+    true_s = np.array([1.0, 3, 9])[:, None, None] * np.exp(ln_step * np.indices((8, 20)).sum(0))
     seen_s, count = true_s.astype(np.float32), np.full((8, 20), 3)
     seen_s[:2, 2:6, 5:15], seen_s[2, 2:6, 5:15], count[2:6, 5:15] = true_s[1:, 2:6, 5:15], np.nan, 2
     true_s[0, 2:6, 5:15] = np.nan
