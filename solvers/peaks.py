@@ -47,7 +47,7 @@ class _Trace(NamedTuple):
     low: np.ndarray
     top: np.ndarray
     top_bin: np.ndarray
-    count: np.ndarray
+    filed: np.ndarray
     clipped: np.ndarray
 
 

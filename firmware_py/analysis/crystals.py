@@ -11,11 +11,12 @@ from firmware_py.analysis.watching import Sighting
 from firmware_py.records.experiment import Experiment
 from solvers.flags import Flag
 from solvers.matching import match_by_neighbours
-from solvers.tables import Drive
+from solvers.tables import Drive, tabulate
 
 TYPICAL_RISE_K = 10.0  # from the start to the colour; stands in where only ratios matter
 _LEAST_MARGIN_K = 1.0  # a narrow band's width, and well above a calibration's error
 _ODD_MISFIT_K = 0.3
+_TURN_K = 0.3  # a wall that falls by less is following the log's noise
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,10 @@ def reachable_bands(
     else:
         fluids = [*(readings.gas or ()), *([readings.coolant] if drive.mixed else [])]
         values_k = np.concatenate([history.values for history in fluids if history])
-        furthest_k = values_k[np.argmax(np.abs(values_k))]
+        # A coolant may pull further the other way than the gas pulls towards the crystals.
+        ends_k = sorted((values_k.min(), values_k.max()), key=abs, reverse=True)
+        useful_k = [end for end in ends_k if ((rise_k * end > 0) & (abs(rise_k) < abs(end))).any()]
+        furthest_k = useful_k[0] if useful_k and drive.mixed else ends_k[0]
         reached = (rise_k * furthest_k > 0) & (np.abs(rise_k) < abs(furthest_k))
         cause = (
             f"the wall starts at {readings.initial_c:g} °C and the gas gets no further than "
@@ -81,12 +85,29 @@ def reachable_bands(
     return Bands(rise_k[listed], depth_m[listed], listed)
 
 
-def heating_ends_s(drive: Drive) -> float:
-    """When the heating falls away for good. Later peaks may be a colour's return."""
-    histories = [drive.flux] if drive.flux is not None and drive.flux.values.any() else drive.gas
-    strength = np.abs(histories[0].values)
+def warming_ends_s(problem: Problem, test: Test, recording_ends_s: float) -> float:
+    """The time after which a peak may be a colour's return, or else the recording's end.
+
+    The heating must have fallen away for good, and so far that some wall turns back through a band.
+    """
+    drive = test.drive
+    history = drive.flux if drive.flux is not None and drive.flux.values.any() else drive.gas[0]
+    strength = np.abs(history.values)
     last = np.flatnonzero(strength >= 0.8 * strength.max())[-1]
-    return np.inf if last == strength.size - 1 else float(histories[0].time_s[last + 1])
+    if last == strength.size - 1 or history.time_s[last + 1] >= recording_ends_s:
+        return recording_ends_s
+    time_s = np.linspace(0, recording_ends_s, 201)[1:]
+    table = test.direction[0] * tabulate(problem.wall, problem.unknown, drive, time_s, 0.0)
+    rise_k = table[0]
+    if drive.mixed is not None:
+        rise_k = np.concatenate([rise_k + share * table[1] for share in (0, 0.5, 1)])
+    lowest_later_k = np.minimum.accumulate(rise_k[:, ::-1], axis=1)[:, ::-1]
+    turning = (rise_k - lowest_later_k > _TURN_K)[:, :-1] & (np.diff(rise_k, axis=1) < 0)
+    crosses = np.zeros(rise_k.shape, bool)
+    for level_k in np.abs(test.rise_k):
+        crosses |= (lowest_later_k < level_k) & (level_k < rise_k + _TURN_K)
+    turns_s = time_s[:-1][(turning & crosses[:, :-1]).any(axis=(0, 2))]
+    return float(max(history.time_s[last + 1], turns_s[0])) if turns_s.size else recording_ends_s
 
 
 def colour_rise_k(experiment: Experiment) -> float | None:
@@ -118,7 +139,7 @@ def solve_matched(
     in_order, counts = [], []
     unclear = np.zeros(problem.shape, bool)
     for test, sighting in zip(problem.tests, sightings, strict=True):
-        bands, ends_s = len(test.rise_k), heating_ends_s(test.drive)
+        bands, ends_s = len(test.rise_k), warming_ends_s(problem, test, sighting.ends_s)
         count = sighting.count - (sighting.time_s[1:] > ends_s).sum(axis=0, dtype=np.uint8)
         unclear |= count > bands
         if bands > 1:
@@ -219,7 +240,7 @@ def _plausible(
             continue
         margin_k = max(_LEAST_MARGIN_K, 0.25 * np.diff(levels_k).min())
         fits &= solution.misfit_k < margin_k
-        ends_s = np.array(min(sighting.ends_s, heating_ends_s(test.drive)))
+        ends_s = np.array(warming_ends_s(problem, test, sighting.ends_s))
         furthest_k = np.abs(problem.rise_k(test, ends_s, test.depth_m[-1], solution))
         seen = np.isfinite(test.time_s)
         following = (seen * np.arange(1, levels_k.size + 1)[:, None, None]).max(axis=0)

@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 
 import tlcrig
+from firmware_py.analysis import problem
+from firmware_py.analysis.crystals import warming_ends_s
 from firmware_py.analysis.explain import explain_pixel
 from firmware_py.records.errors import InputError
 from firmware_py.records.experiment import load_experiment
 from firmware_py.twin.scene import Probe
 from solvers.flags import NO_ANSWER, Flag
+from solvers.response import History
+from solvers.tables import Drive
+from solvers.walls import WallModel
 from tests.analysis.recordings import codes, edit, edit_log, errors, repaint, small
 
 THREE = {"peaks_c": (28.0, 33.0, 39.0), "h": lambda x, y: 25 * 12**x, "size": (72, 8), "fps": 20}
@@ -160,3 +165,22 @@ def test_a_band_in_play_at_the_start_does_not_claim_the_next_peak(tmp_path):
     edit(tmp_path, {"end_s": 3})  # too short to show that a band is lacking
     with pytest.raises(InputError, match="start well clear of the first"):
         errors(tmp_path, truth)
+
+
+@pytest.mark.parametrize(
+    ("gas_k", "ends_s"),
+    [([60, 45, 45, 45], 60), ([40, 40, 40, 0], pytest.approx(30, abs=0.5))],
+    ids=["sags", "is switched off"],
+)
+def test_later_peaks_count_until_a_colour_could_return(gas_k, ends_s):
+    drive = Drive((History(np.array([0, 5, 30, 30.1]), np.array(gas_k, float)),))
+    no_events, rise_k = np.ones((2, 1, 1)), np.array([8.0, 14.0])
+    test = problem.Test(drive, no_events, no_events, rise_k, np.zeros(2), np.ones(2))
+    acrylic = problem.Problem(WallModel("semi-infinite", 0.19, 580.0), 1.0, [test])
+    assert warming_ends_s(acrylic, test, 60.0) == ends_s
+
+
+def test_a_coolant_may_be_colder_than_the_gas_is_hot(tmp_path):
+    film = {"air_k": 30.0, "coolant_k": -35.0, "eta": 0.1, "peaks_c": (26.0, 30.0, 34.0)}
+    truth = small("film-single-test", tmp_path, initial_c=21.0, h=90.0, **film)
+    assert np.median(errors(tmp_path, truth)) < 0.03
