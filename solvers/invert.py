@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.flags import FLAG_DTYPE, Flag
-from solvers.kernel import in_parallel, kernel
+from solvers.kernel import in_parallel, inner_kernel, kernel
 from solvers.tables import NODES, bracket, cubic_weights, rise_at
 
 # No event is trusted beyond this, so one sharp peak cannot outvote the other crystals entirely.
@@ -63,7 +63,7 @@ def _fit_pixels(
     work = np.empty((5, events))
     weight, rate, misfit, slope, mixed = work[0], work[1], work[2], work[3], work[4]
     for p in range(begin, end):
-        n = 0
+        n = np.int64(0)  # a literal would have numba compile each callee twice
         for e in range(events):
             if np.isfinite(seen.row[e, p]):
                 _slice(seen.table, seen.place[e, p], seen.row[e, p], seen.rise_k[e, p], curves, n)
@@ -74,7 +74,8 @@ def _fit_pixels(
             continue
         best, rival = np.inf, np.inf
         for candidate in range(_scan(curves, n, parts, sums, starts)):
-            weight[:n] = 1.0
+            for i in range(n):
+                weight[i] = 1.0
             node, share, cost = _refine(curves, n, parts, starts[candidate], work)
             if not np.isfinite(cost):
                 continue
@@ -106,7 +107,7 @@ def _fit_pixels(
             fit.node[p] = np.nan
 
 
-@kernel
+@inner_kernel
 def _slice(
     table: np.ndarray, place: float, row: float, rise_k: float, curves: np.ndarray, slot: int
 ) -> None:
@@ -125,10 +126,11 @@ def _slice(
             curves[part, slot, k] = a + (b - a) * across - offset
 
 
-@kernel
+@inner_kernel
 def _scan(curves: np.ndarray, n: int, parts: int, sums: np.ndarray, starts: np.ndarray) -> int:
     """Put the nodes of the deepest valleys of the unweighted cost in `starts`; return how many."""
-    sums[:] = 0.0
+    for k in range(NODES):
+        sums[0, k] = sums[1, k] = sums[2, k] = 0.0
     for i in range(n):
         for k in range(NODES):
             sums[0, k] += curves[0, i, k] ** 2
@@ -153,7 +155,7 @@ def _scan(curves: np.ndarray, n: int, parts: int, sums: np.ndarray, starts: np.n
     return found
 
 
-@kernel
+@inner_kernel
 def _refine(
     curves: np.ndarray, n: int, parts: int, node: float, work: np.ndarray
 ) -> tuple[float, float, float]:
@@ -188,7 +190,7 @@ def _refine(
     return node, 0.0, np.inf
 
 
-@kernel
+@inner_kernel
 def _dot(four: tuple[float, ...], curves: np.ndarray, part: int, slot: int, first: int) -> float:
     total = 0.0
     for k in range(4):
@@ -196,7 +198,7 @@ def _dot(four: tuple[float, ...], curves: np.ndarray, part: int, slot: int, firs
     return total
 
 
-@kernel
+@inner_kernel
 def _normal_matrix(n: int, parts: int, work: np.ndarray) -> tuple[float, float, float]:
     """Weighted sums of slope², slope·mixed and mixed²; the last is 1 where there is no share."""
     ss, sm, mm = 0.0, 0.0, 0.0 if parts == 2 else 1.0

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from solvers.kernel import kernel
+from solvers.kernel import inner_kernel
 
+RING_BINS = 96  # a factor of 2.6 in time
 RING_SCALE = 256.0  # bins are stored as 8.8 fixed point
 WORK_SHAPE = (12, 128)
 _WINDOW = 0.55  # the fit takes the bins above this share of the peak's height
@@ -14,7 +15,7 @@ _CREST = 0.05  # of the height: within this, noise decides which bin is the high
 _SHAPE_ERROR = 0.02  # of the window's half-width: a polynomial is not the crystal's true curve
 
 
-@kernel
+@inner_kernel
 def fit_top(
     ring: np.ndarray,
     pixel: int,
@@ -28,14 +29,14 @@ def fit_top(
     work: np.ndarray,
 ) -> tuple[float, float, float]:
     """The time of the top, its standard deviation and the highest level. NaN if it has no time."""
-    size = ring.shape[0]
+    size = RING_BINS
     oldest = max(0, latest - size + 1)
     if top_bin <= oldest:  # its rise was not seen
         return np.nan, np.nan, 0.0
     top = ring[top_bin % size, pixel] / RING_SCALE
     edge = (low + _WINDOW * (top - low)) * RING_SCALE
-    first = _reach(ring, pixel, top_bin, oldest, -1, edge)
-    last = _reach(ring, pixel, top_bin, latest, 1, edge)
+    first = _reach(ring, pixel, top_bin, oldest, edge)
+    last = _reach(ring, pixel, top_bin, latest, edge)
     if first > oldest:  # a side that was seen whole keeps a shoulder on the other out of the fit
         last = min(last, top_bin + _LOPSIDED * (top_bin - first + 1))
     if last < latest:
@@ -61,28 +62,29 @@ def fit_top(
         return np.nan, np.nan, top
 
     degree = 2 if n < 4 else 3 if n < 7 else 4
-    where, variance = _polynomial_top(n, degree, work)
-    if not np.isfinite(where):
-        where, variance = _polynomial_top(n, 2, work)
+    for attempt in (degree, 2):
+        where, variance = _polynomial_top(n, attempt, work)
+        if np.isfinite(where):
+            break
     coarseness_s = 0.25 * widest_s * min(1.0, widest_s / half_s)
     sigma_s = np.sqrt((variance + _SHAPE_ERROR**2) * half_s**2 + coarseness_s**2)
     return centre_s + where * half_s, sigma_s, top
 
 
-@kernel
-def _reach(ring: np.ndarray, pixel: int, start: int, limit: int, step: int, edge: float) -> int:
+@inner_kernel
+def _reach(ring: np.ndarray, pixel: int, start: int, limit: int, edge: float) -> int:
     """The last bin above `edge` on the way from `start` to `limit`; one noisy dip is passed."""
-    reached, at = start, start
+    reached, at, step = start, start, 1 if limit > start else -1
     while at != limit and abs(at - reached) < 2:
         at += step
-        if ring[at % ring.shape[0], pixel] >= edge:
+        if ring[at % RING_BINS, pixel] >= edge:
             reached = at
         elif abs(at - start) < 4:
             break
     return reached
 
 
-@kernel
+@inner_kernel
 def _polynomial_top(n: int, degree: int, work: np.ndarray) -> tuple[float, float]:
     """The maximum of a weighted polynomial through rows 0 (x), 1 (y) and 2 (weight) of `work`.
 
@@ -136,6 +138,6 @@ def _polynomial_top(n: int, degree: int, work: np.ndarray) -> tuple[float, float
     return where, slope_variance * scatter / bend**2
 
 
-@kernel
+@inner_kernel
 def _slope(work: np.ndarray, row: int, x: float) -> float:
     return work[row, 1] + x * (2 * work[row, 2] + x * (3 * work[row, 3] + 4 * x * work[row, 4]))

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.kernel import kernel
-from solvers.peak_fit import RING_SCALE, WORK_SHAPE, fit_top
+from solvers.peak_fit import RING_BINS, RING_SCALE, WORK_SHAPE, fit_top
 
-RING_BINS = 96  # a factor of 2.6 in time
 SATURATED = 250.0
 LEAST_HEIGHT = 8.0  # levels of 255; video compression alone makes steps of several
 _CLOSING_FALL = 0.45  # of the height: many crystals keep a shoulder of green in their blue
@@ -177,7 +176,7 @@ def _follow(
     top_bin: np.ndarray,
     closing: np.ndarray,
 ) -> None:
-    """Store a bin, move each trough and top, and mark finished peaks. Branch-free, to vectorise."""
+    """Store a bin, move each trough and top, and mark finished peaks."""
     # Troughs and tops are taken two deviations short, so that noise alone makes no peak.
     slack, least = np.float32(2 * sigma), np.float32(max(LEAST_HEIGHT, 3 * sigma))
     scale, fall, this = np.float32(per_frame), np.float32(_CLOSING_FALL), np.int32(number)

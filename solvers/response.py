@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.kernel import kernel
+from solvers.kernel import inner_kernel, kernel
 from solvers.walls import WallModel
 
 _CONTOUR_STEP = 0.14  # the trapezoid rule errs by about exp(−2π·angle/step)
@@ -119,33 +119,34 @@ def _convolve(
 ) -> np.ndarray:
     """∫ exp(s·(t − τ)) d value(τ), for each of the rising times and each s."""
     modes = np.zeros((time_s.size, s.size), np.complex128)
-    state = np.zeros(s.size, np.complex128)
-    now_s, level, knot = 0.0, 0.0, 0
+    state = np.zeros(s.size, np.complex128)  # at the latest knot
+    decay, mean = np.empty_like(state), np.empty_like(state)
+    now_s, level, knot, usual_s = 0.0, 0.0, 0, -1.0
     for row, wanted_s in enumerate(time_s):
         while knot < knots_s.size and knots_s[knot] < wanted_s:
-            _advance(state, s, knots_s[knot] - now_s, values[knot] - level)
-            now_s, level = knots_s[knot], values[knot]
-            knot += 1
-        if wanted_s > now_s:
-            change = 0.0
-            if knot < knots_s.size:
-                change = (values[knot] - level) * (wanted_s - now_s) / (knots_s[knot] - now_s)
-            _advance(state, s, wanted_s - now_s, change)
-            now_s, level = wanted_s, level + change
-        modes[row] = state
+            step_s, change = knots_s[knot] - now_s, values[knot] - level
+            if abs(step_s - usual_s) > 1e-9 * step_s:  # an even log needs these only once
+                usual_s = step_s
+                for k in range(s.size):
+                    decay[k], mean[k] = _decay_and_mean(s[k] * step_s)
+            for k in range(s.size):
+                state[k] = state[k] * decay[k] + change * mean[k]
+            now_s, level, knot = knots_s[knot], values[knot], knot + 1
+        change = 0.0
+        if 0 < knot < knots_s.size:
+            change = (values[knot] - level) * (wanted_s - now_s) / (knots_s[knot] - now_s)
+        for k in range(s.size):
+            own_decay, own_mean = _decay_and_mean(s[k] * (wanted_s - now_s))
+            modes[row, k] = state[k] * own_decay + change * own_mean
     return modes
 
 
-@kernel
-def _advance(state: np.ndarray, s: np.ndarray, step_s: float, change: float) -> None:
-    """Move each mode on while the drive changes linearly."""
-    for k in range(s.size):
-        z = s[k] * step_s
-        size = z.real * z.real + z.imag * z.imag
-        if size < 1e-4:  # (exp(z) − 1)/z by its series, which does not cancel
-            mean = 1 + z * (0.5 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120))))
-            decay = 1 + z * mean
-        else:
-            decay = cmath.exp(z) if z.real > -30 else 0j
-            mean = (decay - 1) * z.conjugate() * (1 / size)
-        state[k] = state[k] * decay + change * mean
+@inner_kernel
+def _decay_and_mean(z: complex) -> tuple[complex, complex]:
+    """exp(z) and (exp(z) − 1)/z: how a mode fades, and how it takes up a linear change."""
+    size = z.real * z.real + z.imag * z.imag
+    if size < 1e-3:  # by the series, which does not cancel
+        mean = 1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720)))))
+        return 1 + z * mean, mean
+    decay = cmath.exp(z) if z.real > -30 else 0j
+    return decay, (decay - 1) * z.conjugate() * (1 / size)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from solvers.kernel import in_parallel, kernel
+from solvers.kernel import in_parallel, inner_kernel, kernel
 from solvers.response import History, rise_k
 from solvers.walls import WallModel
 
@@ -120,7 +120,7 @@ def _look_up(
             rise[p] = rise_at(table, place[p], row[p], node[p], share[p])
 
 
-@kernel
+@inner_kernel
 def rise_at(table: np.ndarray, place: float, row: float, node: float, share: float) -> float:
     """One look-up: linear in place and time, cubic in the unknown."""
     first, (w0, w1, w2, w3), _ = cubic_weights(node)
@@ -141,7 +141,7 @@ def rise_at(table: np.ndarray, place: float, row: float, node: float, share: flo
     return total
 
 
-@kernel
+@inner_kernel
 def bracket(index: float, size: int) -> tuple[int, float]:
     """The entry below a fractional index, and the weight of the one above."""
     below = max(0, min(int(index), size - 2))
@@ -151,7 +151,7 @@ def bracket(index: float, size: int) -> tuple[int, float]:
 Four = tuple[float, float, float, float]
 
 
-@kernel
+@inner_kernel
 def cubic_weights(node: float) -> tuple[int, Four, Four]:
     """The first of four nodes, their Lagrange weights, and the weights' slopes."""
     first = max(0, min(int(node) - 1, NODES - 4))

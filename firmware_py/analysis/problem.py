@@ -24,7 +24,7 @@ from solvers.walls import WallModel
 
 Z95 = 1.96
 _FINE, _COARSE = 0.015, 0.1  # spacing of table times: for the answer, and for its derivatives
-_CURVE_POINTS = 8192
+_CURVE_POINTS = 4096
 # The variance that a pixel's events share: its paint, and its place in a codec's block.
 _SHARED_NOISE = 0.5
 
@@ -106,7 +106,7 @@ class Problem:
         test = problem.tests[0]
         one_event = len(problem.tests) == 1 and len(test.time_s) == 1
         alike = len(test.drive.places_mm) == 1 and test.extra_k is None and not test.drive.mixed
-        if one_event and alike and test.time_s.size > 2 * _CURVE_POINTS:
+        if one_event and alike and test.time_s.size > 4 * _CURVE_POINTS:
             return _solve_by_time_alone(problem, uncertainty)
         solution = _solve_each_pixel(problem, uncertainty)
         return _drop_meaningless(solution)
@@ -261,14 +261,14 @@ def _solve_by_time_alone(problem: Problem, uncertainty: bool) -> Solution:
     below = np.fmin(position, _CURVE_POINTS).astype(np.intp)  # NaN goes to the spare last entry
 
     def pick(values: np.ndarray, spare: float = np.nan) -> np.ndarray:
-        return np.append(values, values.dtype.type(spare)).take(below)
+        return np.append(values, values.dtype.type(spare)).take(below, mode="clip")
 
     rises = np.nan_to_num(np.diff(curve.values[0], append=curve.values[0, -1]))
     solution = Solution(
         values=pick(curve.values) + pick(rises) * (position - np.floor(position)),
         share=None,
         flags=pick(curve.flags, Flag.TOO_FEW_EVENTS),
-        misfit_k=pick(curve.misfit_k),
+        misfit_k=np.zeros_like(position),
         noise_u95=pick(curve.noise_u95) * test.sigma_s[0],
         gain=None if curve.gain is None else pick(curve.gain)[None],
         shifts={key: pick(shift) for key, shift in curve.shifts.items()},

@@ -15,6 +15,7 @@ Mark = Literal[".", ","]
 _NUMBER = re.compile(
     r"((?:[-+] *)?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[eE][-+]?\d{1,4})?) ?([^-\d (\[<].{0,9})?"
 )
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]{1,18})?")
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 _MISSING = re.compile(
     r"[-+]?(nan|inf|infinity|1[.,]#\w+|over(load|flow|range)?|under(range)?)|#?n/?a|n\.a\.|null|none"
@@ -37,6 +38,8 @@ class Unreadable(ValueError):
 def kind_of(cell: str) -> Kind:
     if not cell:
         return "blank"
+    if _PLAIN_NUMBER.fullmatch(cell):  # nearly every cell, so it goes first
+        return "number"
     digits = _digits(cell)
     if digits and not all(np.isnan(_value(digits, mark)) for mark in (".", ",")):
         return "number"

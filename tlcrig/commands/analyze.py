@@ -11,6 +11,7 @@ import click
 from firmware_py.records.atomic import write_atomically
 from firmware_py.records.errors import InputError, TlcrigError
 from tlcrig.options import data_option
+from tlcrig.start_up import import_numba_maths, no_collections
 from tlcrig.terminal import progress_bar
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ def analyze(experiments: tuple[Path, ...], out: Path | None, data: Path | None) 
     Each of EXPERIMENTS is an experiment.toml, or a folder or run folder that holds one. With
     several, a bad one does not stop the others, and one table lists them all.
     """
-    from firmware_py.analysis import batch
+    with no_collections():
+        from firmware_py.analysis import batch
 
     files = list(dict.fromkeys(map(batch.experiment_file, _expanded(experiments))))
     if out and out.exists() and not out.is_dir():
@@ -94,8 +96,10 @@ def _analyze_one(file: Path, folder: Path, data: Path | None) -> dict[str, Any]:
 
     experiment = load_experiment(file, data_dir=data)  # a mistake in it is told at once
 
-    from firmware_py.analysis.pipeline import analyze_experiment
-    from firmware_py.records.result_files import RESULT_FILES, preload, write_result
+    with no_collections():
+        import_numba_maths()
+        from firmware_py.analysis.pipeline import analyze_experiment
+        from firmware_py.records.result_files import RESULT_FILES, preload, write_result
 
     preload()
     with progress_bar() as progress:
