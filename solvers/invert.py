@@ -63,7 +63,7 @@ def _fit_pixels(
     work = np.empty((5, events))
     weight, rate, misfit, slope, mixed = work[0], work[1], work[2], work[3], work[4]
     for p in range(begin, end):
-        n = np.int64(0)  # a literal would have numba compile each callee twice
+        n = begin - begin  # a literal 0 would have numba compile each callee twice
         for e in range(events):
             if np.isfinite(seen.row[e, p]):
                 _slice(seen.table, seen.place[e, p], seen.row[e, p], seen.rise_k[e, p], curves, n)

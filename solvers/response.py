@@ -82,8 +82,10 @@ def rise_k(
     rise = np.zeros((time_s.size, h.size))
     for history, gain in (gas, h * per_flux), (flux, per_flux):
         if history is not None:
-            knots = (np.ascontiguousarray(a, float) for a in (history.time_s, history.values))
-            modes = _convolve(s, *knots, time_s[order])
+            knots_s, values = (
+                np.ascontiguousarray(a, float) for a in (history.time_s, history.values)
+            )
+            modes = _convolve(s, knots_s, values, time_s[order])
             rise[order] += modes.view(float) @ gain.conj().view(float).T  # the real part only
     return rise.T
 

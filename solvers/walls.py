@@ -1,5 +1,6 @@
 """Wall models. Each is one admittance Y(s): flux into the face per kelvin of its rise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +52,7 @@ def _cylinder(z: np.ndarray, *, convex: bool) -> np.ndarray:
     return np.where(far, asymptote, bessel(1, near_z) / bessel(0, near_z))
 
 
-_SHAPES = {
+_SHAPES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "semi-infinite": np.ones_like,
     "finite-insulated": _tanh,
     "finite-fixed-back": lambda z: 1 / _tanh(z),

@@ -75,20 +75,17 @@ def memory_mb():
 
 
 def full_size_run(box):
-    """Seconds from the end of heating to the whole map and to the stored run, and peak memory."""
+    """Seconds from the end of heating to the stored run, and peak memory."""
     record, peak_mb = heating(box, "full-size"), 0.0
     while box.guard.status.heating:
         peak_mb = max(peak_mb, memory_mb())
         time.sleep(0.02)
-    ended_s, answered_by = time.monotonic(), {}
+    ended_s = time.monotonic()
     while box.runs.is_running(record["id"]):
-        peak_mb, shown = max(peak_mb, memory_mb()), box.live_map()
-        answered = int(np.isfinite(shown[1]["h"]).sum()) if shown else 0
-        answered_by.setdefault(answered, time.monotonic() - ended_s)
+        peak_mb = max(peak_mb, memory_mb())
         time.sleep(0.02)
     stored_s = time.monotonic() - ended_s
-    map_s = min(s for count, s in answered_by.items() if count >= 0.9999 * max(answered_by))
-    return done(box, record), (map_s, stored_s, peak_mb)
+    return done(box, record), (stored_s, peak_mb)
 
 
 @contextmanager
@@ -105,9 +102,8 @@ def ready_box(folder, speed):
 
 def wait_for_the_map(folder):
     with ready_box(folder, speed=1) as box:
-        map_s, stored_s, _ = np.median([full_size_run(box)[1] for _ in range(3)], axis=0)
-    measured = f"{map_s:.2f} s; every file stored after {stored_s:.1f} s"
-    return "end of heating to the map, 640×480 in real time", measured, "1 s"
+        stored_s, _ = np.median([full_size_run(box)[1] for _ in range(3)], axis=0)
+    return "end of heating to the stored map, 640×480 in real time", f"{stored_s:.2f} s", "1 s"
 
 
 def memory(folder, runs):
@@ -115,7 +111,7 @@ def memory(folder, runs):
     with ready_box(folder, speed=40) as box:
         for number in range(runs):
             if number % FULL_SIZE_EVERY == 0:
-                record, (_, _, run_peak_mb) = full_size_run(box)
+                record, (_, run_peak_mb) = full_size_run(box)
                 peak_mb = max(peak_mb, run_peak_mb)
             else:
                 record = done(box, box.start(request()))
