@@ -12,7 +12,6 @@ from firmware_py.records.errors import InputError, TlcrigError
 
 if TYPE_CHECKING:
     from firmware_py.records.plans import Plan
-
     from firmware_py.records.result import Result
 
 __all__ = ["InputError", "TlcrigError", "analyze", "plan"]
@@ -41,9 +40,8 @@ def analyze(
 
 def plan(**keys: Any) -> "Plan":
     """Choose the settings of a test, as in `plan(h_min=50, h_max=300, crystals_c=[35])`."""
-    from firmware_py.records.plans import PlanRequest
-
     from firmware_py.analysis import planner
+    from firmware_py.records.plans import PlanRequest
     from firmware_py.records.toml_files import validated
 
     return planner.plan(validated(PlanRequest, keys, "tlcrig.plan"))
