@@ -15,6 +15,8 @@ def box(shared_box):
     yield shared_box
     shared_box.bench.twin.clear()
     shared_box.stop()
+    # A mended probe reads as broken until its next sample, which a quick test could beat.
+    wait_for(lambda: None not in shared_box.status()["temperatures"].values())
     wait_for(lambda: shared_box.status()["state"] in ("idle", "fault"))
     wait_for(lambda: not shared_box.runs.is_running(shared_box.runs.newest()))
     if shared_box.status()["fault"]:
