@@ -58,7 +58,7 @@ class PeakFinder:
         self._ring = np.zeros((RING_BINS, pixels), np.uint16)
         self._bin_time_s, self._bin_frames = np.zeros((2, RING_BINS))
         self._bins = 0
-        self._closing = np.zeros(pixels, np.uint8)
+        self._closing = np.zeros(pixels, bool)
         self._trace = _Trace(
             floor.astype(np.float32),
             floor.astype(np.float32),
@@ -103,12 +103,12 @@ class PeakFinder:
         fall = trace.top - self._ring[last] * np.float32(1 / RING_SCALE)
         risen = height > max(LEAST_HEIGHT, 3 * sigma)
         passed = risen & (fall > np.maximum(_LAST_FALL * height, 3 + 2 * sigma))
-        self._close(passed.view(np.uint8), trace, peaks)
+        self._close(passed, trace, peaks)
         return peaks, np.where(risen & ~passed, height, 0)
 
     def _close(self, closing: np.ndarray, trace: _Trace, peaks: Peaks) -> None:
         ring = (self._ring, self._bin_time_s, self._bin_frames, self._bins - 1)
-        _close(closing, trace, peaks, *ring, self._noise, self._frame_s)
+        _close(np.flatnonzero(closing), trace, peaks, *ring, self._noise, self._frame_s)
 
 
 def faint_limits(heights: np.ndarray, expected: int, noise: float) -> Limits:
@@ -181,6 +181,7 @@ def _follow(
     slack, least = np.float32(2 * sigma), np.float32(max(LEAST_HEIGHT, 3 * sigma))
     scale, fall, this = np.float32(per_frame), np.float32(_CLOSING_FALL), np.int32(number)
     last_fall, overdue = np.float32(_LAST_FALL), np.int32(number - _PATIENCE)
+    endless = np.float32(np.inf)
     for p in range(total.size):
         level = min(max(total[p] * scale, np.float32(0)), np.float32(255))
         row[p] = np.uint16(np.int32(level * np.float32(RING_SCALE)))
@@ -189,15 +190,16 @@ def _follow(
         done = (height > least) & (level + slack < top[p] - enough * height)
         restart = (level + slack < low[p]) & (not done)
         climb = (level - slack > top[p]) | restart
-        low[p] = level + slack if restart else low[p]
-        top[p] = level - slack if climb else top[p]
-        top_bin[p] = this if climb else top_bin[p]
+        # As min and max: a choice to keep the old value compiles to a slow masked store.
+        low[p] = min(low[p], level + slack if restart else endless)
+        top[p] = max(level - slack, -endless if restart else top[p])
+        top_bin[p] = max(top_bin[p], this if climb else np.int32(0))
         closing[p] = done
 
 
 @kernel
 def _close(
-    closing: np.ndarray,
+    pixels: np.ndarray,
     trace: _Trace,
     peaks: Peaks,
     ring: np.ndarray,
@@ -207,13 +209,11 @@ def _close(
     noise: float,
     frame_s: float,
 ) -> None:
-    """Time and file the marked peaks. When a pixel's slots are full, its faintest peak goes."""
+    """Time and file these pixels' peaks. When a pixel's slots are full, its faintest goes."""
     low, top, top_bin, count, clipped = trace
     time_s, sigma_s, height = peaks
     slots, work = height.shape[0], np.empty(WORK_SHAPE)
-    for p in range(closing.size):
-        if not closing[p]:
-            continue
+    for p in pixels:
         when_s, spread_s, level = fit_top(
             ring, p, bin_time_s, bin_frames, latest, top_bin[p], low[p], noise, frame_s, work
         )
