@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -33,6 +34,10 @@ _OPTIONS = {
     "protocol_whitelist": "file",
     **_SIZE_LIMIT,
 }
+# Before version 19, which has no such argument, PyAV refuses a title that is not UTF-8.
+_ANY_TAGS: dict[str, Any] = (
+    {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
+)
 _BOTTOM_FIELD_FIRST = (3, 5)  # FFmpeg's AV_FIELD_BB and AV_FIELD_BT
 _PACKETS_FOR_RATE = 120
 
@@ -169,7 +174,7 @@ class Video(FrameSource):
     def _opened(self) -> Iterator[av.VideoStream]:
         try:
             name = f"file:{self.path.absolute()}"
-            container = av.open(name, options=_OPTIONS, metadata_errors="ignore")
+            container = av.open(name, options=_OPTIONS, **_ANY_TAGS)
         except (av.FFmpegError, UnicodeError):
             raise self._unreadable() from None
         with container:

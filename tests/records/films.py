@@ -19,6 +19,7 @@ def write_video(
     """`ticks` are the frames' times in units of `tick`."""
     container_keys = {"format": more.get("container"), "options": more.get("muxer", {})}
     with av.open(str(path), "w", **container_keys) as container:
+        container.metadata.update(more.get("tags", {}))
         stream = container.add_stream(codec, rate=25, options=more.get("options", {}))
         stream.height, stream.width = frames[0].shape[:2]
         stream.pix_fmt = pix_fmt

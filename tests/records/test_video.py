@@ -41,6 +41,13 @@ def test_each_form_gives_the_clean_frames_at_their_times(tmp_path, name):
     assert (source.shape, source.count, source.checks) == ((48, 64), 12, [])
 
 
+def test_a_title_in_a_windows_code_page_is_no_obstacle(tmp_path):
+    path = write_video(tmp_path / "v.avi", CLEAN, tags={"title": "Duese"})
+    assert b"Duese" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"Duese", "Düsen".encode("cp1252")))
+    assert np.array_equal(read_all(open_frames(path))[1], CLEAN)
+
+
 @pytest.mark.parametrize("pix_fmt", ["yuv420p", "yuv411p"])
 def test_odd_sizes(tmp_path, pix_fmt):
     clean = scene(3, 47, 61)
