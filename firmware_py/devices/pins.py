@@ -59,6 +59,8 @@ class GpioOutputs:
                 f"GPIO {pin} cannot be claimed",
                 "Stop the other program that uses it (sudo systemctl stop tlcrig).",
             ):
+                # A device that fails to get its pin would keep it reserved until it is collected.
+                self._factory.pin(pin)
                 return kind(pin, pin_factory=self._factory, **options)
 
         rig = self._rig

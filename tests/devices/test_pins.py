@@ -110,9 +110,10 @@ def test_the_contacts(tmp_path, normally_closed):
 def test_pins_that_cannot_be_had_are_explained_and_nothing_stays_claimed(tmp_path, fault, message):
     bench, opened = wired(tmp_path)
     bench.inject(fault)
-    with pytest.raises(TlcrigError, match=message):
+    with pytest.raises(TlcrigError) as refusal:  # kept, and with it whatever was half made
         opened()
     bench.clear()
     with opened() as pins:
         pins.set("fan", 1)
         assert bench.duty("fan") == 1
+    assert message in str(refusal.value)
