@@ -3,6 +3,7 @@
 Run it with `make docs`. A test fails when the pages are out of date.
 """
 
+import inspect
 import re
 import types
 import typing
@@ -83,8 +84,8 @@ def commands(command: click.Command = main, parent: click.Context | None = None)
     context = click.Context(command, parent, "tlcrig" if parent is None else command.name)
     if parent is not None:
         usage = " ".join([context.command_path, *command.collect_usage_pieces(context)])
-        text = click.unstyle(command.help or "").replace("\b\n", "")
-        yield from (f"## `{usage}`", "", re.sub(r"(?m)^ {4}", "", text).strip(), "")
+        text = inspect.cleandoc(click.unstyle(command.help or "")).replace("\b\n", "")
+        yield from (f"## `{usage}`", "", text, "")
         named = [option for option in command.params if isinstance(option, click.Option)]
         if options := [record for o in named if (record := o.get_help_record(context))]:
             yield from _head("option", "meaning")

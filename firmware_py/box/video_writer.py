@@ -38,9 +38,10 @@ class VideoWriter:
         rate = Fraction(fps).limit_denominator(1001)
         stream = self._container.add_stream("libx264rgb", rate, options)
         assert isinstance(stream, av.VideoStream)
-        stream.height, stream.width = shape
-        stream.pix_fmt, stream.thread_count = "rgb24", 1
-        stream.time_base = stream.codec_context.time_base = Fraction(1, _TICKS_PER_S)
+        codec = stream.codec_context
+        codec.height, codec.width = shape
+        codec.pix_fmt, codec.thread_count = "rgb24", 1
+        stream.time_base = codec.time_base = Fraction(1, _TICKS_PER_S)
         self._stream = stream
         backlog = min(_BACKLOG_FRAMES, 1 + _BACKLOG_BYTES // (3 * shape[0] * shape[1]))
         self._queue: queue.Queue[tuple[float, np.ndarray] | None] = queue.Queue(backlog)

@@ -108,7 +108,7 @@ class Video(FrameSource):
     def _pictures(self, green_only: bool, damage: _Damage) -> Frames:
         form, previous = None, None
         with self._opened() as stream:
-            stream.thread_type = "AUTO"
+            stream.codec_context.thread_type = "AUTO"
             for time_s, frame in self._timed(stream, damage):
                 if form != (form := (frame.format.name, frame.width, frame.height)):
                     convert = converter(frame, green_only)

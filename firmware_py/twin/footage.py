@@ -49,11 +49,11 @@ def _save_video(
     with av.open(str(path), "w") as container:
         stream = container.add_stream(encoder, rate, dict(options))
         assert isinstance(stream, av.VideoStream)
-        stream.pix_fmt = pixel_format
+        context = stream.codec_context
+        context.pix_fmt, context.thread_count = pixel_format, 1
         for number, rgb in frames:
-            if not stream.codec_context.is_open:
-                stream.height, stream.width = rgb.shape[:2]
-                stream.codec_context.thread_count = 1
+            if not context.is_open:
+                context.height, context.width = rgb.shape[:2]
             frame = converter.reformat(
                 av.VideoFrame.from_ndarray(rgb, "rgb24"), format=pixel_format
             )

@@ -84,7 +84,8 @@ def test_a_pair_across_a_lost_frame_is_skipped(analysed, tmp_path):
     times = [0, 1, 2, 4, 5, 6]
     with av.open(str(tmp_path / "flow.mkv"), "w") as video:
         stream = video.add_stream("ffv1", rate=20)
-        stream.height, stream.width, stream.pix_fmt = *CELL.shape, "bgr0"
+        context = stream.codec_context
+        context.height, context.width, context.pix_fmt = *CELL.shape, "bgr0"
         for time, pixels in zip(times, CELL.frames(times), strict=True):
             frame = av.VideoFrame.from_ndarray(pixels, format="rgb24")
             frame.pts, frame.time_base = time, Fraction(1, 20)

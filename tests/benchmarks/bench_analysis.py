@@ -25,7 +25,7 @@ TLCRIG = [sys.executable, "-m", "tlcrig"]
 DECODE_ONLY = """
 import sys, av
 with av.open(sys.argv[1]) as file:
-    file.streams.video[0].thread_type = "AUTO"
+    file.streams.video[0].codec_context.thread_type = "AUTO"
     sum(frame.to_ndarray(format="rgb24").size for frame in file.decode(video=0))
 """
 
@@ -39,7 +39,7 @@ def tiled_minute(folder, width, height):
     grain = np.random.default_rng(0).normal(0, 1.5, (23, height, width, 3)).round().astype(np.int16)
     with av.open(str(folder / "large.mp4"), "w") as file:
         stream = file.add_stream("libx264", FPS, {"crf": "18", "preset": "veryfast"})
-        stream.width, stream.height = width, height
+        stream.codec_context.width, stream.codec_context.height = width, height
         for number, (_, rgb) in enumerate(open_frames(folder / recording["frames"]).frames()):
             large = np.tile(rgb, (*tiles, 1))[:height, :width] + grain[number % len(grain)]
             file.mux(stream.encode(av.VideoFrame.from_ndarray(large.clip(0, 255).astype(np.uint8))))

@@ -43,7 +43,7 @@ def write_experiment(folder, duration_s):
     planes = np.full((HEIGHT * 3 // 2, WIDTH), 128, np.uint8)
     with av.open(str(folder / "v.mp4"), "w") as container:
         stream = container.add_stream("libx264", FPS, options={"preset": "ultrafast"})
-        stream.width, stream.height = WIDTH, HEIGHT
+        stream.codec_context.width, stream.codec_context.height = WIDTH, HEIGHT
         for index in range(duration_s * FPS):
             level = 80 + 70 * np.exp(-((((index / FPS - 2) / peak_s - 1) / 0.1) ** 2))
             planes[:HEIGHT] = level.astype(np.uint8) + noise[index % len(noise)]

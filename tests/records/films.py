@@ -21,12 +21,13 @@ def write_video(
     with av.open(str(path), "w", **container_keys) as container:
         container.metadata.update(more.get("tags", {}))
         stream = container.add_stream(codec, rate=25, options=more.get("options", {}))
-        stream.height, stream.width = frames[0].shape[:2]
-        stream.pix_fmt = pix_fmt
-        stream.codec_context.time_base = stream.time_base = tick
+        context = stream.codec_context
+        context.height, context.width = frames[0].shape[:2]
+        context.pix_fmt = pix_fmt
+        context.time_base = stream.time_base = tick
         colour = {}
         if "matrix" in more:
-            stream.codec_context.colorspace, stream.codec_context.color_range = 1, more["range"]
+            context.colorspace, context.color_range = 1, more["range"]
             colour = {"dst_colorspace": more["matrix"], "dst_color_range": more["range"]}
         for index, pixels in enumerate(frames):
             given = "rgb24" if pixels.dtype == np.uint8 else "gray16le"
