@@ -3,7 +3,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint docs bench bench-piv test-install test-arm
+.PHONY: demo test lint docs bench bench-piv test-install test-versions test-arm
 
 demo: .venv/product
 	$(BIN)/tlcrig demo
@@ -29,8 +29,11 @@ bench-piv: .venv/tools
 		openpiv scikit-image imageio natsort tqdm lazy_loader networkx
 	PYTHONPATH=.venv/openpiv $(BIN)/python -m tests.benchmarks.bench_piv
 
-test-install: .venv/tools
-	$(BIN)/python -m tests.installed $(FROM)
+test-install:
+	"$$(tests/newest_python.sh)" tests/installed.py $(FROM)
+
+test-versions:
+	tests/on_other_versions.sh
 
 test-arm:
 	tests/on_pi_versions.sh

@@ -1,6 +1,6 @@
 """Install the product as users do, outside the checkout, and try it there.
 
-    python -m tests.installed [wheel] [git]
+    python tests/installed.py [wheel] [git]
 
 The git URL installs what is committed. The installed files are made read-only, and as root the
 commands give up the right to ignore that.
@@ -94,4 +94,4 @@ if __name__ == "__main__":
     for kind in sys.argv[1:] or ["wheel", "git"]:
         with tempfile.TemporaryDirectory(prefix="tlcrig-installed-") as scratch:
             try_install(kind, Path(scratch))
-        print(f"Installed from {kind}: demo, analyze and the page work.")
+        print(f"Installed from {kind} on {sys.version.split()[0]}: demo, analyze and the page work.")
