@@ -94,4 +94,4 @@ if __name__ == "__main__":
     for kind in sys.argv[1:] or ["wheel", "git"]:
         with tempfile.TemporaryDirectory(prefix="tlcrig-installed-") as scratch:
             try_install(kind, Path(scratch))
-        print(f"Installed from {kind} on {sys.version.split()[0]}: demo, analyze and the page work.")
+        print(f"From {kind}, on Python {sys.version.split()[0]}: demo, analyze and the page work.")
