@@ -25,6 +25,8 @@ _STOP_IS_ON_TOP = """() => {
   const stop = document.getElementById("stop"), box = stop.getBoundingClientRect();
   return document.elementFromPoint(box.right - 9, box.top + 9) === stop;
 }"""
+_CUT_TABLES = """() => [...document.querySelectorAll(".scrolls")]
+  .filter((table) => table.scrollWidth > table.clientWidth).map((table) => table.innerText)"""
 
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -98,6 +100,7 @@ class Visitor:
         assert serious == []
         width = self.page.viewport_size["width"]
         assert self.page.evaluate("document.documentElement.scrollWidth") <= width
+        assert self.page.evaluate(_CUT_TABLES) == []
         assert self.page.evaluate(_STOP_IS_ON_TOP)
         expect(self.page.locator("#simulated")).to_be_in_viewport()
         assert (self.errors, self.strays) == ([], [])
