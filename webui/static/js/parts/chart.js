@@ -44,6 +44,17 @@ function logSplits(_, __, low, high) {
     .filter((value) => value >= low && value <= high);
 }
 
+/** Leave out each label that would run into the one before it. */
+function uncrowded(plot, values, axisIndex, space) {
+  let taken = Infinity;
+  return values.map((value) => {
+    const place = plot.valToPos(value, plot.axes[axisIndex].scale);
+    if (Math.abs(place - taken) < 0.8 * space) return null;
+    taken = place;
+    return value;
+  });
+}
+
 function drawMarks(plot, marks) {
   const { ctx, bbox } = plot;
   ctx.save();
@@ -131,7 +142,7 @@ export function chart(
       `Chart of ${y} against ${x}: ${lines.map(({ name }) => name).join(", ")}`,
     );
     const series = [{}, ...parts.flat().map(([options]) => options)];
-    const splits = log ? { splits: logSplits, filter: (_, values) => values } : {};
+    const splits = log ? { splits: logSplits, filter: uncrowded } : {};
     plot?.destroy();
     plot = new uPlot(
       {
