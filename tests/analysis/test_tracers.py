@@ -1,7 +1,6 @@
 from dataclasses import replace
 from fractions import Fraction
 
-import av
 import numpy as np
 import pytest
 from PIL import Image
@@ -10,6 +9,7 @@ from firmware_py.analysis.pipeline import analyze_experiment
 from firmware_py.records.errors import InputError
 from firmware_py.records.result_files import write_result
 from solvers.flags import Flag
+from tests.records.films import write_video
 from tests.sample_results import experiment_with
 from tests.tracer_scenes import Cell
 
@@ -82,15 +82,7 @@ def test_double_exposures_are_paired_two_by_two(analysed):
 
 def test_a_pair_across_a_lost_frame_is_skipped(analysed, tmp_path):
     times = [0, 1, 2, 4, 5, 6]
-    with av.open(str(tmp_path / "flow.mkv"), "w") as video:
-        stream = video.add_stream("ffv1", rate=20)
-        context = stream.codec_context
-        context.height, context.width, context.pix_fmt = *CELL.shape, "bgr0"
-        for time, pixels in zip(times, CELL.frames(times), strict=True):
-            frame = av.VideoFrame.from_ndarray(pixels, format="rgb24")
-            frame.pts, frame.time_base = time, Fraction(1, 20)
-            video.mux(stream.encode(frame))
-        video.mux(stream.encode())
+    write_video(tmp_path / "flow.mkv", list(CELL.frames(times)), ticks=times, tick=Fraction(1, 20))
     result = analysed([], recording=[{"frames": "flow.mkv"}])
     assert result.summary["piv"]["pairs"] == 4
     assert np.median(errors(result)["u"][INNER]) < 0.06
