@@ -141,11 +141,11 @@ def _understand(student, run):
 
     page.get_by_text("Change an input and analyse again").click()
     page.get_by_text("Flow, for Nu and Re").click()
-    page.get_by_label("Reynolds number").fill("40000")
+    page.get_by_label("Reynolds number").fill("400000")  # wide, for the comparison on a phone
     page.get_by_label("Name of the new result").fill("Faster")
     student.inspect()
     student.button("Analyse again").click()
-    expect(page.get_by_role("row", name="Re 40000")).to_be_visible()
+    expect(page.get_by_role("row", name="Re 400000")).to_be_visible()
     return archive
 
 
