@@ -6,19 +6,19 @@ import time
 from firmware_py.records.stores.runs import read_record
 from tests.box.runs.after_kill import Promises
 from tests.box.runs.kills import SAVING_MOMENTS
-from tests.vm.installed_box import DATA, PROGRAMME, TOLERANCE, TRUTH
+from tests.vm.installed_box import DATA, TOLERANCE, TRUTH
 
 # Each stage of a run, and the longest delay between its beginning and the cut
 DELAYS_S = {
     "Filming": 1.5,
-    "Heating": PROGRAMME["duration_s"],
+    "Heating": 5.5,  # the camera ends the heating soon after
     "Solving": 0.5,
     "Storing": 1.0,
     "ended": 0.5,
 }
 MOMENTS = ["Filming", *["Heating"] * 5, "Solving", "Storing", "Storing", "ended"]
 MOMENTS += SAVING_MOMENTS * 5
-COLOUR_STORED_S = 6  # of heating: the first pixels' colour has passed, and a second more
+COLOUR_STORED_S = 5  # of heating: the first pixels' colour has passed, and a second more
 
 
 def cut_a_run(box, promises, moment, dice):

@@ -64,6 +64,10 @@ class Activity:
         """Ask the activity to end. The first reason stands."""
         self._ending = self._ending or ActivityAborted(state, reason)
 
+    @property
+    def is_ending(self) -> bool:
+        return self._ending is not None
+
     def raise_if_cut_short(self) -> None:
         if self._ending:
             raise ActivityAborted(self._ending.state, str(self._ending))

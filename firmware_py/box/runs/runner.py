@@ -79,6 +79,8 @@ class ActivityRunner:
             raise Busy(f"The box is busy {self._purpose}. Wait for its end.")
         try:
             self._ending, self._purpose = None, purpose
+            if (activity := self.activity) and activity.is_ending:
+                activity.ended.wait(_CLOSE_PATIENCE_S)  # it is only saving what it has
             if activity := self.running:
                 raise Busy(f"The box is busy with run {activity.run['id']}. Wait, or stop it.")
             if activity := self.activity:
