@@ -40,7 +40,7 @@ def analyze_experiment(
     """Reduce an experiment to its result.
 
     `live_events` are event times found during the run, so that the frames need not be read
-    again.
+    again. The list's entries may be replaced by their refined times.
     """
     job = Job(sensitive_to_flux(experiment), progress, live_events)
     share = kernel.share_ready(_USUAL_KERNELS)

@@ -9,7 +9,7 @@ from typing import Any
 from firmware_py.records.config.rig import RigCamera
 from firmware_py.records.config.toml_files import TomlTable, validated
 from firmware_py.records.files.atomic import write_atomically
-from firmware_py.records.files.errors import InputError, TlcrigError
+from firmware_py.records.files.errors import InputError, TlcrigError, refuse_newer_format
 
 FORMAT_VERSION = 1
 FILE_NAME = "camera.json"
@@ -139,11 +139,10 @@ def recall(data_dir: Path, asked: RigCamera, model: str) -> LockedSettings | Non
     path = data_dir / FILE_NAME
     try:
         content = json.loads(path.read_text("utf-8-sig"))
-        if content.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
-            raise InputError(f"{path}: it was written by a newer tlcrig. Update tlcrig.")
+        refuse_newer_format(path, content.get("format_version"), FORMAT_VERSION)
     except FileNotFoundError:
         return None
-    except (OSError, ValueError, TypeError, AttributeError) as error:
+    except (OSError, ValueError, AttributeError) as error:
         raise DamagedSettings(f"{FILE_NAME} cannot be read ({error}).") from None
     try:
         remembered = validated(StoredSettings, content, FILE_NAME)

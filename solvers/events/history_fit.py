@@ -18,8 +18,9 @@ from solvers.events.colour_curve import (
 )
 from solvers.events.histories import UNSEEN, Histories
 from solvers.events.template_fit import LEAST_GAIN, TemplateFit, fit_templates
-from solvers.events.templates import Passages, WallHistories, passages, templates
+from solvers.events.templates import Passages, Templates, WallHistories, passages, templates
 from solvers.flags import FLAG_DTYPE, Flag
+from solvers.numerics.kernel import in_parallel
 
 _ROUNDS = 3
 LEAST_PIXELS = 30  # to learn a curve from
@@ -71,18 +72,24 @@ def fit_histories(
     size, widths_k = histories.wall.size, [curve.width_k for curve in curves]
     time_s, sigma_s = np.full((2, len(curves), size), np.nan, np.float32)
     residual, flags = np.full(size, np.nan, np.float32), np.zeros(size, FLAG_DTYPE)
-    for group in groups:
-        pixels, bands = group.pixels, _passages(histories, group, widths_k)
+
+    def fit_slice(
+        begin: int, end: int, group: PixelGroup, bands: list[Passages], shapes: Templates
+    ) -> None:
+        pixels = group.pixels[begin:end]
         start = np.full((len(bands), pixels.size), np.nan, np.float32)
         if rough_s is not None:
             start = _rows(bands, rough_s[:, pixels])
-        shapes = templates(bands, curves)
         fit = fit_templates(histories, weight, shapes, pixels, start, search, usual)
         time_s[:, pixels], sigma_s[:, pixels], flags[pixels] = _events(fit, bands, widths_k)
         residual[pixels] = np.fmax.reduce(fit.residual) / np.sqrt(weight.mean())
         # Much happens at these pixels, but it is not the curve.
         unlike = (fit.gain[0] > LEAST_GAIN) & (fit.residual[0] > _UNLIKE * usual) & ~fit.coloured[0]
         flags[pixels[unlike]] = Flag.AMBIGUOUS_PEAKS
+
+    for group in groups:
+        bands = _passages(histories, group, widths_k)
+        in_parallel(fit_slice, group.pixels.size, group, bands, templates(bands, curves))
     missed = (flags & FLAG_DTYPE(Flag.NO_COLOUR_PLAY | Flag.TOO_EARLY | Flag.AMBIGUOUS_PEAKS)) > 0
     flags[missed & histories.hidden] = Flag.HIDDEN
     flags[missed & histories.clipped] = Flag.GLARE

@@ -1,6 +1,7 @@
 """How numba kernels are compiled and spread over the cores."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -12,6 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
+_WORKER = "kernel"
 _ready: list[Callable[..., Any]] = []  # a kernel's function, once for each version of it
 _listeners: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("listeners", default=())
 
@@ -95,7 +97,7 @@ def _compiler() -> Any:
 
 @cache
 def _workers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(CORES, thread_name_prefix="kernel")
+    return ThreadPoolExecutor(CORES, thread_name_prefix=_WORKER)
 
 
 def in_background(function: Callable[..., object], *arguments: object) -> Future:
@@ -108,6 +110,9 @@ def in_parallel(function: Callable[..., object], count: int, *arguments: object)
     Plain threads, not `prange`: numba's fallback thread pool aborts the process when two threads
     enter it at once, as the daemon's do, and its OpenMP pool spins while other work needs the core.
     """
+    if threading.current_thread().name.startswith(_WORKER):  # this is one slice of a larger job
+        function(0, count, *arguments)
+        return
     if isinstance(function, Kernel) and not function.compiled.signatures:
         function(0, 0, *arguments)  # compiles on this thread, which has the listeners
     pieces = max(1, min(count, 4 * CORES))

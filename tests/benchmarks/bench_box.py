@@ -46,19 +46,20 @@ def memory_mb():
 
 
 def wait_for_the_map(folder):
-    waits_s = []
+    shown_s, stored_s = [], []
     with ready_box(folder, speed=1) as box:
         for _ in range(3):
             record = heating(box, "full-size")
             while box.guard.status.heating:
                 time.sleep(0.005)
             ended_s = time.monotonic()
-            while box.runs.is_running(record["id"]):
-                time.sleep(0.005)
-            waits_s.append(time.monotonic() - ended_s)
+            for waits_s, stage in (shown_s, "Storing the result"), (stored_s, None):
+                while box.runs.is_running(record["id"]) and box.status()["stage"] != stage:
+                    time.sleep(0.005)
+                waits_s.append(time.monotonic() - ended_s)
             done(box, record)
-    what = "end of heating to the stored map, 640×480 in real time"
-    return what, f"{np.median(waits_s):.2f} s", "0.4 s"
+    what = "end of heating to the final map; to its stored files, at 640×480 in real time"
+    return what, f"{np.median(shown_s):.2f} s; {np.median(stored_s):.2f} s", "0.4 s"
 
 
 def memory(folder, runs):

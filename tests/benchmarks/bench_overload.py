@@ -84,8 +84,14 @@ def run_box(folder, stalls, parent):
             time.sleep(STALL_S)
             card_works.set()
         record = box.wait(record["id"], 600)
+        peak_mb = sum(map(peak_memory_mb, (os.getpid(), box.guard.pid)))
         h = box.result(record["id"])["h"] if record["has_result"] else np.nan
-        parent.send((record, h, box.status()["fault"]))
+        parent.send((record, h, box.status()["fault"], peak_mb))
+
+
+def peak_memory_mb(pid):
+    status = Path(f"/proc/{pid}/status").read_text("ascii", "replace")
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 def throttle(pid, share, ended):
@@ -125,7 +131,7 @@ def watch(port, ended):
 
 
 def measured(share, stalls):
-    """The run's record, its map, any fault, and the share of the time that the box ran for."""
+    """The run's record, its map, any fault, the peak memory, and the box's share of the time."""
     context, ended = multiprocessing.get_context("spawn"), threading.Event()
     here, there = context.Pipe()
     with tempfile.TemporaryDirectory() as folder:
@@ -146,9 +152,11 @@ def measured(share, stalls):
 def rows(*names):
     if sys.platform != "linux":
         return
-    _, unhindered, *_ = measured(1, False)
+    record, unhindered, _, peak_mb, _ = measured(1, False)
+    what = f"memory of the box and its guard on real drivers, in a run of {record['frames']} frames"
+    yield what, f"peak {peak_mb:.0f} MB", "400 MB"
     for name in names or CASES:
-        record, h, fault, share = measured(*CASES[name])
+        record, h, fault, _, share = measured(*CASES[name])
         said = [
             it["message"] for it in record["warnings"] if it["code"] in ("overloaded", "slow-box")
         ]

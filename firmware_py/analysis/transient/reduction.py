@@ -164,6 +164,7 @@ def _events(job: Job, blank: InverseProblem, setups: list[RecordingSetup]) -> li
         ]
         # Where no curve can be learnt, every pixel's peaks must be timed in the stored frames.
         if not any(events.coarse and np.isfinite(events.time_s).any() for events in live):
+            job.live_events[:] = live  # frees the histories that have been fitted
             return live
     sources = [open_recording(experiment, recording) for recording in experiment.recording]
     if experiment.image.corners is None:

@@ -52,6 +52,8 @@ def analyse_and_store(
             "No part of the wall passed the colour, so there is no map. Heat harder or longer, "
             "and check the crystal's temperature, the lamp and the camera's view."
         )
+    if live_events:
+        live_events.clear()  # writing needs their memory
     show_map(result)
     activity.show("solving", "Storing the result")
     with ThreadPoolExecutor(1) as pool:

@@ -105,6 +105,7 @@ class LiveTest:
                 self._follow_programme(recorder, frames)
             finally:
                 self._averager.flush()
+                del self._averager  # it refers back to this test, and would keep its memory
             session.activity.show("cooling", "Closing the recording")
             self._note_measured_ratio(recorder)
         return self._detector.finish()

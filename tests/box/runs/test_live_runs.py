@@ -10,6 +10,7 @@ import pytest
 
 from firmware_py.box.opening import open_backend, open_box
 from firmware_py.box.recording import run_folder
+from firmware_py.box.recording.recorder import Recorder
 from firmware_py.box.recording.video_writer import VideoWriter
 from firmware_py.box.setup.twin_backend import TwinBackend
 from firmware_py.records.files.errors import InputError, TlcrigError
@@ -75,6 +76,15 @@ def test_the_map_fills_in_and_a_stopped_run_can_be_analysed(box):
     again = done(box, box.reanalyze(record["id"], {}))
     assert again["mean"]["answered"] > 0.9 * so_far
     assert truth_of(SMALL_SCENES["gas-step"]).median_error(box.result(again["id"])["h"]) < 0.01
+
+
+def test_a_start_waits_for_a_run_that_is_only_saving_what_it_has(box, monkeypatch):
+    close = Recorder.close
+    monkeypatch.setattr(Recorder, "close", lambda recorder: time.sleep(0.3) or close(recorder))
+    first = heating(box, **ENDLESS)
+    box.stop()
+    second = box.start(request(**ENDLESS))
+    assert box.runs.get(first["id"])["state"] == "stopped" and box.runs.is_running(second["id"])
 
 
 def test_a_stop_straight_after_the_start_leaves_the_heat_off(box):

@@ -2,6 +2,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+
+from solvers.numerics.kernel import in_parallel
+
 ROOT = Path(__file__).parents[3]
 PROGRAM = f"""
 import sys
@@ -78,3 +82,13 @@ sys.exit()
 """
     assert run_program(tmp_path, asking).communicate()[0] == "False False None True\n"
     assert run_program(tmp_path, asking).communicate()[0] == "True True None True\n"
+
+
+def test_a_slice_of_a_parallel_job_may_itself_ask_for_all_cores():
+    visits = np.zeros((50, 70), int)
+
+    def columns(begin, end, rows):
+        rows[:, begin:end] += 1
+
+    in_parallel(lambda begin, end: in_parallel(columns, 70, visits[begin:end]), 50)
+    assert (visits == 1).all()
