@@ -211,8 +211,9 @@ class Box(AnalysisBox):
             live_run.wait_for_kernels(session, self.precompiler)
             if not warm:
                 moved = run.experiment(*expected.content()["recording"])
-                activity.warnings += self._warnings(config, moved)
-                self.runs.update(record["id"], warnings=activity.warnings)
+                for warning in self._warnings(config, moved):
+                    activity.warn(**warning)
+                activity.store_warnings()
             if self._acquisition.journal.stored:
                 from firmware_py.box.runs.restart import carry_on  # loads numba
 

@@ -29,12 +29,14 @@ class HeaterVerifier:
         self.fault: GuardFault | None = None
 
     def begin_run(self, *, cooled: bool) -> None:
-        """Forget earlier readings. A rig that is still warm keeps its cold reading."""
+        """Forget earlier readings. A rig that is still warm keeps its cold reading.
+
+        A probe that has not yet been seen to cool is still expected to.
+        """
         self._duties.clear()
         self._unheated.clear()
-        self._left_at_c = math.inf
-        if cooled:
-            self._coolest_c = math.inf
+        if cooled and not self._must_cool:
+            self._left_at_c = self._coolest_c = math.inf
             self.hottest_c = -math.inf
 
     def is_cool(self, reading_c: float, below_c: float) -> bool:
@@ -107,14 +109,19 @@ class HeaterVerifier:
             return faults.welded(self._name, f"the {heater.probe} probe rose {rise_k:.1f} K")
         return None
 
+    @property
+    def _must_cool(self) -> bool:
+        """Whether the heat left the probe hot, and it has not fallen since."""
+        rise_k = self._left_at_c - self._coolest_c
+        return HOT_AFTER_RISES * self._heater.min_rise_k < rise_k < math.inf
+
     def _stays_hot(self, time_s: float, reading_c: float) -> GuardFault | None:
         """A fault if the probe does not cool, as when a relay welds while it is on."""
         heater = self._heater
         rise_k = self._left_at_c - self._coolest_c
-        was_hot = rise_k > HOT_AFTER_RISES * heater.min_rise_k
         if reading_c < self._left_at_c - min(heater.min_rise_k, LEAST_FALL * rise_k):
             self._left_at_c = math.inf
-        elif was_hot and time_s - self._heated_s > (heater.cool_within_s or math.inf):
+        elif self._must_cool and time_s - self._heated_s > (heater.cool_within_s or math.inf):
             return faults.welded(self._name, f"the {heater.probe} probe is not cooling")
         return None
 

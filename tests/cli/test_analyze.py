@@ -66,6 +66,11 @@ def test_a_batch_goes_on_past_a_bad_one_and_lists_all(folder, tmp_path):
     assert "3 runs" in report and "Did you mean" in report and "<svg" in report
 
 
+def test_a_wildcard_does_not_take_earlier_results_for_an_experiment(folder):
+    (folder / "experiment.toml").rename(folder / "test1.toml")
+    assert [run(folder / "test*").exit_code for _ in range(2)] == [0, 0]
+
+
 def test_a_fault_of_ours_does_not_stop_a_batch(folder, tmp_path, monkeypatch):
     monkeypatch.setattr("firmware_py.analysis.pipeline.analyze_experiment", lambda *_: 1 / 0)
     done = run(folder, "absent.toml", "--out", tmp_path / "out")

@@ -320,6 +320,19 @@ def test_a_relay_that_welds_while_on_is_noticed_by_the_lack_of_cooling(master):
             model.interlock.clear()
 
 
+@pytest.mark.parametrize("in_a_series", [True, False])
+def test_starting_the_next_run_at_once_does_not_hide_such_a_weld(in_a_series):
+    model = Model({"outputs.air.cool_within_s": 5})
+    model.begin(step(AIR, 20)).welded.add("air")
+    model.run(20.1)
+    if not in_a_series:
+        model.interlock.finish()
+    model.run(2)
+    model.interlock.prepare(True)
+    assert model.run(30, until=lambda: model.fault) == pytest.approx(3, abs=0.3)
+    assert model.fault == "welded-relay" and not model.power("air")
+
+
 def test_current_in_a_foil_that_is_off_opens_the_master():
     model = Model().begin(step(FOIL, 2))
     model.amps = 5.0

@@ -41,6 +41,8 @@ def analyze(experiments: tuple[Path, ...], out: Path | None, data: Path) -> None
     from firmware_py.analysis import batch
 
     files = list(dict.fromkeys(map(batch.experiment_file, _expanded(experiments))))
+    earlier_results = set(map(batch.default_result_folder, files))  # a wildcard finds them too
+    files = [file for file in files if file.exists() or file.parent not in earlier_results]
     if out and out.exists() and not out.is_dir():
         raise InputError(f"{out}: this is a file. Give --out a folder.")
     if len(files) == 1:

@@ -47,10 +47,14 @@ def _same_flow(*pair: dict[str, Any]) -> bool:
         keys = summary.get("experiment", {})
         flow, image = keys.get("flow", {}), keys.get("image", {})
         geometry = (flow.get(key) for key in ("length_mm", "nozzle_distance_mm"))
-        return summary["main"], summary["shape"], image.get("crop"), image.get("corners"), *geometry
+        view = summary["shape"], image.get("crop"), image.get("corners")
+        fluid = keys.get("fluid", {}).get("name", "air")
+        return summary["main"], summary.get("simulated"), fluid, *view, *geometry
 
     first, second = ((summary.get("flow") or {}).get("reynolds") for summary in pair)
     alike = pair[0]["main"] == "h" and setting(pair[0]) == setting(pair[1])
+    kinds = {summary.get("experiment", {}).get("flow", {}).get("correlation") for summary in pair}
+    alike &= len(kinds - {None}) < 2
     return bool(alike and first and second and abs(second / first - 1) < _SAME_REYNOLDS)
 
 

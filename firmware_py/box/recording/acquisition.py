@@ -54,6 +54,7 @@ class Acquisition:
         self._sample_seen_s = self._frame_seen_s = time.monotonic()
         self._history: deque[Snapshot] = deque()
         self._subscription: Subscription | None = None
+        self.reader_was_gone = False  # so long that the camera was not read, in this subscription
         self._closing = threading.Event()
         self._threads = [
             threading.Thread(target=self._repeat, args=(step,), name=name, daemon=True)
@@ -86,7 +87,7 @@ class Acquisition:
 
     @contextmanager
     def subscription(self) -> Iterator[Subscription]:
-        self._subscription = Subscription()
+        self._subscription, self.reader_was_gone = Subscription(), False
         try:
             yield self._subscription
         finally:
@@ -159,7 +160,7 @@ class Acquisition:
             and subscription.frames.qsize() >= room
             and not self._closing.wait(_WAIT_S)
         ):
-            pass
+            self.reader_was_gone = True
 
     def _wait_for_reader(self, subscription: Subscription) -> None:
         """Hold up the twin's camera while the reader is behind. It waits, and loses nothing.
@@ -172,6 +173,7 @@ class Acquisition:
             subscription is self._subscription
             and (behind := subscription.frames.qsize()) > _BACKLOG_FRAMES
         ):
+            self.reader_was_gone |= behind >= _MOST_FRAMES
             trickle = time.monotonic() > until_s and behind < _MOST_FRAMES
             if trickle or self._closing.wait(0.002):
                 return

@@ -63,10 +63,16 @@ class Capacity:
         return f"The box keeps up with {width}×{height} at {fps:g} frames/s. {said}"
 
 
-def measure(folder: Path, shape: tuple[int, int], experiment: Experiment | None = None) -> Capacity:
+def measure(
+    folder: Path,
+    shape: tuple[int, int],
+    experiment: Experiment | None = None,
+    every_frame: bool = False,
+) -> Capacity:
     """Put noisy pictures through the live path, and onto the disk of `folder`.
 
-    They are analysed as for this experiment, or else by their peaks of green.
+    They are analysed as for this experiment, or else by their peaks of green. With
+    `every_frame`, no frames will be averaged.
     """
     from firmware_py.analysis.events.detector import EventDetector  # loads numba
 
@@ -99,4 +105,5 @@ def measure(folder: Path, shape: tuple[int, int], experiment: Experiment | None 
         total.add(0.0, rgb)
     frame_s = (time.monotonic() - summing_s) / len(pictures)
     picture_s, card_s = (encoded_s - began_s) / _TIMED, (written_s - encoded_s) / _TIMED
-    return Capacity(shape, bin_share(experiment.crystal.event), frame_s, picture_s, card_s)
+    share = 0.0 if every_frame else bin_share(experiment.crystal.event)
+    return Capacity(shape, share, frame_s, picture_s, card_s)

@@ -4,6 +4,9 @@ Previews go first, and then stored detail. The guard, the switching and the live
 """
 
 import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from firmware_py.box.recording.video_writer import WriterBacklog
 
@@ -12,6 +15,10 @@ MERGED_PICTURES = 3  # are stored as one, when detail is given up
 _PREVIEWS_GO_AT = (0.5, 0.25)
 DETAIL_GOES_AT = (1.5, 0.8)
 _PREVIEWS_OFF_S, _DETAIL_OFF_S = 5.0, 1.0  # after the last sign of overload
+LOWER_THE_RATE = (
+    "Lower the size or fps under [camera] in rig.toml: `tlcrig doctor` says what the box can hold. "
+    "The camera then sets itself up afresh, so calibrate again."
+)
 
 
 class LoadShedder:
@@ -46,6 +53,13 @@ class LoadShedder:
         self.previews_off = time_s < self._previews_from_s
         self.detail_off = may_merge and time_s < self._detail_from_s
 
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Frames that wait for this block wait for the card, not for the processor."""
+        began_s = time.monotonic()
+        yield
+        self._slow_card |= time.monotonic() - began_s > _PREVIEWS_GO_AT[0]
+
     def rest(self) -> None:
         """A recording has ended."""
         self.previews_off = self.detail_off = False
@@ -68,6 +82,6 @@ class LoadShedder:
             )
         else:
             message += ", which does not affect the result."
-        advice = ["Lower the picture's size or rate: `tlcrig doctor` says what the box can hold."]
-        advice = advice * self._slow_processor + ["Use a faster card, or an SSD."] * self._slow_card
+        advice = [LOWER_THE_RATE] * self._slow_processor
+        advice += ["Use a faster card, or an SSD."] * self._slow_card
         return message, " ".join(advice)

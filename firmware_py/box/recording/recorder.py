@@ -19,7 +19,7 @@ from firmware_py.devices.protocols import CameraFrame, Sample
 from firmware_py.records.files.atomic import write_atomically
 
 _SAVE_EVERY_S = 0.5
-_SAVING_SHARE = 0.2  # of the time, at most
+_SAVING_SHARE = 0.2  # of a core, at most
 
 
 def file_keys(number: int) -> dict[str, Any]:
@@ -42,7 +42,9 @@ class Recorder:
         first: CameraFrame,
         samples: list[Sample],
         switchings: Callable[[], list[Switching]],
+        at_each_save: Callable[[], None],
     ) -> None:
+        self._at_each_save = at_each_save
         self.zero_s = self.last_s = first.time_s
         self.samples = samples
         self._folder, self._rig, self._switchings = folder, config.rig, switchings
@@ -100,8 +102,9 @@ class Recorder:
         while not last:
             self._due.wait(pause_s)
             self._due.clear()
-            began_s, last = time.monotonic(), self._closing
+            began_s, last = time.thread_time(), self._closing  # a slow card must not delay the next
             try:
+                self._at_each_save()
                 self.listed = self._save(last)
                 if not last:
                     self._video.sync()
@@ -109,7 +112,7 @@ class Recorder:
                         raise OSError(errno.ENOSPC, "The disk is nearly full")
             except Exception as error:
                 self._error = self._error or error
-            pause_s = max(_SAVE_EVERY_S, (time.monotonic() - began_s) * (1 / _SAVING_SHARE - 1))
+            pause_s = max(_SAVE_EVERY_S, (time.thread_time() - began_s) * (1 / _SAVING_SHARE - 1))
 
     def _save(self, last: bool) -> bool:
         """Write the log. Returns whether the recording is listed in the experiment yet."""

@@ -38,8 +38,12 @@ class FoilPower:
 def log_text(
     rig: Rig, samples: Sequence[Sample], switchings: Iterable[Switching], zero_s: float
 ) -> str:
-    """CSV whose time counts from `zero_s`, the first frame. A repeated time is a jump."""
+    """CSV whose time counts from `zero_s`, the first frame. A repeated time is a jump.
+
+    The samples may come in any order, and twice: the first ones reach a recording in two ways.
+    """
     names = [probe.name for probe in rig.probe]
+    samples = [sample for _, sample in sorted({it.time_s: it for it in samples}.items())]
     rows = [
         [sample.time_s, *(sample.temperatures_c.get(name, math.nan) for name in names)]
         for sample in samples

@@ -5,12 +5,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
-from firmware_py.box.recording.load_shedding import LoadShedder
+from firmware_py.box.recording.load_shedding import LOWER_THE_RATE, LoadShedder
 from firmware_py.control.messages import GuardStatus
 from firmware_py.control.programmes import Programme
 from firmware_py.records.files.errors import TlcrigError
+from firmware_py.records.result import Check
 
 logger = logging.getLogger(__name__)
 
@@ -26,7 +28,10 @@ class ActivityAborted(Exception):
 class Activity:
     """The progress of a run or an analysis. Its own thread writes it; any may read it."""
 
-    def __init__(self, record: dict[str, Any], state: str, stage: str) -> None:
+    def __init__(
+        self, record: dict[str, Any], state: str, stage: str, store: Callable[..., object]
+    ) -> None:
+        """`store` changes the fields of the run's record that it is given by name."""
         self.run = {key: record[key] for key in ("id", "name", "method", "preset", "group")}
         self.state, self.stage = state, stage
         self.uses_rig = state != "solving"
@@ -36,7 +41,8 @@ class Activity:
         self.programme: Programme = ()  # the one that is running
         self.frames = self.lost_frames = 0
         self.shedder = LoadShedder()
-        self.warnings: list[dict[str, str]] = list(record["warnings"])
+        self._warnings: list[dict[str, str]] = list(record["warnings"])
+        self._store, self._stored = store, self.warnings
         self.began_s = time.monotonic()
         self.ended = threading.Event()
         self._ending: ActivityAborted | None = None
@@ -57,8 +63,25 @@ class Activity:
         self.stage = f"{stage} ({share:.0%})" if share else stage
 
     def warn(self, code: str, message: str, advice: str) -> None:
-        if all(warning["code"] != code for warning in self.warnings):
-            self.warnings.append({"code": code, "message": message, "advice": advice})
+        if all(warning["code"] != code for warning in self._warnings):
+            self._warnings.append({"code": code, "message": message, "advice": advice})
+
+    @property
+    def warnings(self) -> list[dict[str, str]]:
+        """Those that were given, and those of what has been given up or lost so far."""
+        checks = []
+        if given_up := self.shedder.warning():
+            checks.append(Check("overloaded", *given_up))
+        if self.lost_frames:
+            message = f"{self.lost_frames} frames were lost, and {self.frames} recorded."
+            checks.append(Check("lost-frames", message, LOWER_THE_RATE))
+        return [*self._warnings, *map(asdict, checks)]
+
+    def store_warnings(self) -> None:
+        """Put any news in the run's record, so that it is known even if the box is killed."""
+        if (warnings := self.warnings) != self._stored:
+            self._store(warnings=warnings)
+            self._stored = warnings
 
     def cut_short(self, state: str, reason: str) -> None:
         """Ask the activity to end. The first reason stands."""

@@ -77,12 +77,8 @@ def _record_and_analyse(session: RunSession) -> tuple[Result | None, dict[str, A
     finally:
         session.guard.finish()
         activity.uses_rig = False
-        if given_up := activity.shedder.warning():
-            activity.warn("overloaded", *given_up)
     activity.show("solving", "Solving")
-    if activity.lost_frames:
-        message = f"{activity.lost_frames} frames were lost, and {activity.frames} recorded."
-        activity.warn("lost-frames", message, "Lower the frame rate or the picture's size.")
+    activity.store_warnings()
     experiment = session.folder.experiment()
     if config.kind == "sweep":
         from firmware_py.analysis.calibration.sweep import calibrate_sweep, save_calibration

@@ -112,7 +112,7 @@ def _require_keys(experiment: Experiment) -> None:
 
 
 def _needed_bytes(config: RunConfig) -> float:
-    """An upper bound on the disk space that the run takes."""
+    """The disk space that the run takes at most, unless the camera moves for much of it."""
     settings, camera = config.settings, config.rig.camera
     heating_s = sum(stage.duration_s for stages in config.programmes for stage in stages)
     if config.kind == "sweep":

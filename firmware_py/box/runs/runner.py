@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +95,7 @@ class ActivityRunner:
 
     def launch(self, record: dict[str, Any], state: str, work: Work) -> None:
         """Start `work` on a new thread. Call this only inside `reserve`."""
-        activity = Activity(record, state, "Starting")
+        activity = Activity(record, state, "Starting", partial(self._runs.end, record["id"]))
         with self._resting:
             self.activity, self._at_rest = activity, False
         if ending := _SHUT_DOWN if self._closing.is_set() else self._ending:
@@ -121,7 +122,8 @@ class ActivityRunner:
         if (activity := self.activity) and not activity.ended.wait(_PROMPT_END_S):
             # The process may exit before the activity ends, so its record cannot wait for that.
             if self.running:
-                self._runs.end(activity.run["id"], state=_SHUT_DOWN[0], reason=_SHUT_DOWN[1])
+                fields = {"state": _SHUT_DOWN[0], "reason": _SHUT_DOWN[1]}
+                self._runs.end(activity.run["id"], **fields, warnings=activity.warnings)
             activity.ended.wait(_CLOSE_PATIENCE_S)
         self._ticker.join()
 

@@ -30,6 +30,11 @@ _TWIN_PROMPT_S = 2.0  # how long a prompt shows before the twin acts on it
 _READING_S, _LEAST_SAMPLES = 4.0, 5
 _NO_HEAT_K = 0.1
 _UNSEEN_HEAT_K = 0.75  # the most that is left in a wall that looks steady
+_FELL_BEHIND = (
+    "The frames piled up without being stored, so the box stopped reading the camera, and the "
+    "guard cut the heat. Check the memory card, and that nothing else runs on the box. Then clear "
+    "the fault."
+)
 
 
 @dataclass
@@ -49,6 +54,8 @@ class RunSession:
         """Raise if the run must end."""
         self.activity.raise_if_cut_short()
         if fault := self.guard.status.fault:
+            if fault.code == "camera" and self.acquisition.reader_was_gone:
+                raise ActivityAborted("failed", _FELL_BEHIND)
             raise ActivityAborted(
                 "stopped" if fault.code == "stop-button" else "failed", str(fault)
             )
@@ -84,9 +91,8 @@ class RunSession:
                 subscription.samples[:0] = [
                     s for s in self.samples(1.0) if s.time_s <= first.time_s
                 ][-1:]
-                recorder = Recorder(
-                    self.folder, self.config, first, subscription.samples, self.guard.switchings
-                )
+                sources = subscription.samples, self.guard.switchings, self.activity.store_warnings
+                recorder = Recorder(self.folder, self.config, first, *sources)
                 yield recorder, self._counted(itertools.chain([first], frames), recorder, may_merge)
                 while (
                     not subscription.samples or subscription.samples[-1].time_s <= recorder.last_s
@@ -203,7 +209,8 @@ class RunSession:
             return
         if not journal.tracking:
             doubt_k = self._untracked_heat_k() if journal.untracked else 0.0
-            with suppress(ActivityAborted):  # without a reading the guard will not heat
+            # Without a reading the guard will not heat.
+            with suppress(ActivityAborted), self.activity.shedder.writing():
                 journal.begin(self.wall_c(), self.mean_readings_c(), doubt_k)
         if journal.initial_doubt_k > _NO_HEAT_K and method and method.transient:
             self.folder.widen_initial_k(journal.initial_doubt_k)

@@ -54,7 +54,8 @@ class WarmStart:
         path = (folder.path / name).with_suffix(".npz")
         rows = history.rows.copy()
         rows[history.edges_s[1:] > self._cleared_s, FLUX] = 0  # a late sample may see the start
-        write_history(replace(history, rows=rows, doubt_k=self._unexplained_k), path)
+        with self._session.activity.shedder.writing():
+            write_history(replace(history, rows=rows, doubt_k=self._unexplained_k), path)
         return {"follows": path.name, "follows_s": round(self._journal.since_rest_s(start_s), 3)}
 
     def _can_follow(self, experiment: Experiment) -> bool:

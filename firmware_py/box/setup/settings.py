@@ -56,7 +56,7 @@ class ProgrammeSettings(TomlTable):
     fan: bool = True
     """Run the fan. Without it the wall stands in still air, and the air heater cannot be used."""
     video: Literal["compact", "lossless"] = "compact"
-    """How a transient test or a sweep is stored. Lossless keeps every frame as it was filmed."""
+    """Lossless keeps every frame of a transient test, and leaves a sweep's uncompressed."""
     h_min: Positive | None = None
     """The lowest h that you expect, in W/m²K, for the warning before a run."""
     h_max: Positive | None = None

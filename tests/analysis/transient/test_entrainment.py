@@ -92,6 +92,14 @@ def test_two_methods_at_one_flow_name_what_one_of_them_leaves_out(tmp_path):
     foil, gas = on_foil("foil", flux=7000), on_foil("gas", gas_k=35)
     (right,) = compared(foil, gas)
     assert right.agree and abs(right.difference_pct) < 2
+    first = tlcrig.analyze(foil).summary
+    keys = first["experiment"]
+    for other in (
+        {"simulated": not first["simulated"]},
+        {"experiment": keys | {"fluid": {"name": "water"}}},
+        {"experiment": keys | {"flow": keys["flow"] | {"correlation": "dittus-boelter"}}},
+    ):
+        assert comparisons([first, first | other], ["a", "b"], read=None) == []
     (jet,) = compared(foil, on_foil("jet", gas_k=45, gamma=GAMMA))
     assert not jet.agree and "in “jet” the wall met cooler gas" in jet.text
     edit(foil, wall={"layer": None})

@@ -1,6 +1,7 @@
 """What the box says that it can hold, from its measured times."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -36,3 +37,11 @@ def test_a_hopeless_box_says_so():
 def test_measuring_leaves_nothing_behind(tmp_path):
     measured = measure(tmp_path, (36, 48))
     assert 0 < measured.frame_s < measured.picture_s and not list(tmp_path.iterdir())
+
+
+def test_a_card_that_suits_the_time_bins_may_be_too_slow_for_every_frame(tmp_path):
+    def bottleneck(every_frame):
+        measured = measure(tmp_path, (36, 48), every_frame=every_frame)
+        return replace(measured, frame_s=0, picture_s=0, card_s=0.06).bottleneck(25)
+
+    assert (bottleneck(False), bottleneck(True)) == (None, "memory card")

@@ -1,6 +1,7 @@
 """What a box that falls behind gives up, in which order, and what its result says."""
 
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,21 @@ import pytest
 
 import tlcrig
 from firmware_py.box.opening import open_backend
-from firmware_py.box.recording import capacity
+from firmware_py.box.recording import acquisition, capacity
 from firmware_py.box.recording.load_shedding import LoadShedder
 from firmware_py.box.recording.video_writer import VideoWriter, WriterBacklog
 from firmware_py.box.setup.twin_backend import TwinBackend
 from firmware_py.records.frames.opening import open_frames
-from tests.box.boxes import SMALL_SCENES, done, median_difference, request, wait_for
+from tests.box.boxes import (
+    ENDLESS,
+    SMALL_SCENES,
+    done,
+    ended,
+    heating,
+    median_difference,
+    request,
+    wait_for,
+)
 from webui.app import create_app
 from webui.context import AppContext
 from webui.pin import Authenticator
@@ -52,6 +62,35 @@ def test_frames_that_wait_for_a_slow_card_are_not_blamed_on_the_processor():
 def test_an_encoder_that_is_behind_is_blamed_on_the_processor():
     _, (message, _) = shed([(0.1, WriterBacklog(0.5, 1.0, False))] * 2)
     assert "The box's processor fell" in message
+
+
+def test_frames_that_wait_for_the_runs_own_write_are_blamed_on_the_card():
+    shedder = LoadShedder()
+    with shedder.writing():
+        time.sleep(0.6)
+    for second in 0.0, 1.0:
+        shedder.update(second, 0.6, NONE, True)
+    assert "The box's memory card fell" in shedder.warning()[0]
+
+
+def test_a_card_that_stalls_for_good_cuts_the_heat_and_the_camera_is_not_blamed(
+    tmp_path, monkeypatch
+):
+    write, card_works = VideoWriter._write, threading.Event()
+    monkeypatch.setattr(VideoWriter, "_write", lambda *it: card_works.wait() and write(*it))
+    monkeypatch.setattr(capacity, "measure", lambda *_: capacity.Capacity((24, 32), 0.01, 0, 0, 0))
+    monkeypatch.setattr(acquisition, "_BACKLOG_MOST_FRAMES", 50)
+    monkeypatch.setattr(acquisition, "_READER_GONE_S", 1.0)
+    backend = TwinBackend(100, 0, SMALL_SCENES)
+    backend.devices = replace(backend.devices, simulated=False)
+    with open_backend(tmp_path, lambda: backend, warm_up=False) as box:
+        try:
+            record = heating(box, **ENDLESS)
+            wait_for(lambda: box.status()["fault"])
+            assert not any(box.status()["heaters"].values())
+        finally:
+            card_works.set()
+        assert "Check the memory card" in ended(box, record)["reason"]
 
 
 def test_a_stalled_card_costs_previews_and_stored_detail_but_no_frame(tmp_path, monkeypatch):

@@ -33,3 +33,9 @@ def test_the_log_holds_exactly_the_energy_that_the_foil_got(meter):
     assert (np.diff(time_s) >= 0).all()
     joules = (np.diff(time_s) * ((volts * amps)[1:] + (volts * amps)[:-1]) / 2).sum()
     assert joules == pytest.approx(4 * (low_s - on_s) + (off_s - low_s), rel=1e-4)
+
+
+def test_the_sample_from_before_the_first_frame_may_also_arrive_with_the_later_ones():
+    samples = [Sample(time_s, {"wall": 20.0}, {}) for time_s in (0.2, 0.1, 0.2, 0.3)]
+    text = log_text(foil_rig().model_copy(update={"foil": None}), samples, [], zero_s=0.2)
+    assert [float(line.split(",")[0]) for line in text.splitlines()[1:]] == [-0.1, 0, 0.1]

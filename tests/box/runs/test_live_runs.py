@@ -16,7 +16,7 @@ from firmware_py.box.setup.twin_backend import TwinBackend
 from firmware_py.records.files.errors import InputError, TlcrigError
 from firmware_py.records.stores import deleted_runs
 from firmware_py.records.stores.calibrations import CalibrationStore
-from firmware_py.records.stores.runs import Busy
+from firmware_py.records.stores.runs import Busy, read_record
 from firmware_py.twin.truth import truth_of
 from tests.box.boxes import (
     ENDLESS,
@@ -180,7 +180,7 @@ def test_a_pause_of_the_disk_loses_nothing_and_a_hang_cuts_the_heat(box, monkeyp
         box.stop()
     record = ended(box, record)
     assert record["state"] == ("stopped" if comes_back else "failed")
-    assert record["lost_frames"] == 0 or not comes_back
+    assert record["lost_frames"] == 0 if comes_back else "memory card" in record["reason"]
 
 
 def test_a_wall_that_is_never_steady_is_said_to_be_so(box):
@@ -193,6 +193,13 @@ def test_lost_frames_are_counted_and_reported(box):
     record = done(box, box.start(request()))
     assert record["lost_frames"] > 0
     assert "lost-frames" in [check.code for check in box.result(record["id"]).checks]
+
+
+def test_what_a_run_has_noticed_is_on_the_disk_before_it_ends(box):
+    record = heating(box, **ENDLESS)
+    box.backend.twin.inject("lost-frames")
+    wait_for(lambda: "lost-frames" in str(read_record(box.runs.folder(record["id"])).warnings))
+    assert box.runs.is_running(record["id"])
 
 
 def test_a_mask_and_a_crop_apply_live(box):

@@ -14,7 +14,7 @@ from tests.control.rigs import Board, wait_for
 def test_a_stop_just_before_the_next_test_leaves_the_master_relay_open(tmp_path, monkeypatch):
     board = Board(tmp_path / "pins").create()
     record = dict.fromkeys(("id", "name", "method", "preset", "group", "warnings"), "")
-    activity = Activity(record, "settling", "")
+    activity = Activity(record, "settling", "", None)
     config = SimpleNamespace(settings=SimpleNamespace(fan=True))
     with open_guard(board, tmp_path) as guard, renewing(guard):
         prepare = guard.prepare
