@@ -12,7 +12,7 @@ demo: .venv/product
 
 # Three workers keep two cores busy, because many tests wait for a simulated rig.
 test: .venv/tools
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -21,7 +21,7 @@ try() {
     "${uv[@]}" venv --python "$python" .venv
     "${uv[@]}" pip install --only-binary :all: --resolution "$resolution" -r pyproject.toml
     "${uv[@]}" pip install --editable '.[dev]'
-    PATH=$PWD/.venv/bin:$PATH OPENBLAS_NUM_THREADS=1 pytest -q -n 2 --dist worksteal "$@"
+    PATH=$PWD/.venv/bin:$PATH OPENBLAS_NUM_THREADS=1 pytest -q -n 3 --dist loadfile --no-loadscope-reorder "$@"
   )
 }
 

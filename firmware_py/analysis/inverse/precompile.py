@@ -26,6 +26,7 @@ from solvers.events.peaks import PeakFinder, clear_peaks
 from solvers.events.templates import WallHistories
 from solvers.events.timing_scatter import with_scatter
 from solvers.numerics.kernel import CORES
+from solvers.numerics.yuv import YuvPicture, YuvSum
 
 
 @cache
@@ -64,6 +65,15 @@ def warm_up_live_events() -> None:
         histories.close_bin(1.0 + number, 1)
 
 
+def _warm_up_video_bins() -> None:
+    """Use the mean of a video's frames as a time bin is used."""
+    plane, matrix, total = np.zeros((2, 2), np.uint8), np.ones((3, 4), np.float32), YuvSum()
+    total.add(YuvPicture((plane, plane, plane, 0, 0, matrix), (2, 2, 3), plane.dtype))
+    mean = total.take_mean()
+    mean.green()
+    Histories(np.ones(plane.shape, bool)).add_frame(mean, None)
+
+
 def load_fit_kernels(by_history: bool) -> None:
     """Load them now, while another core still decodes, unless they are being compiled."""
     if not compile_in_second_process.cache_info().currsize:
@@ -90,6 +100,7 @@ def compile_in_second_process() -> None:
 
 if __name__ == "__main__":
     gc.disable()
+    _warm_up_video_bins()
     warm_up_solver()  # the first process needs this last, so the two meet in the middle
     warm_up_history_fit()
     warm_up_live_events()

@@ -34,7 +34,9 @@ def work_until_killed(data_dir, speed):
 
 
 if __name__ == "__main__":
-    precompile._warm_up("gas-step", draw=True)
+    for name in precompile._USUAL:
+        precompile._warm_up(name, draw=True)
+        precompile._DONE[name].set()
     os.register_at_fork(after_in_child=kernel._workers.cache_clear)  # threads do not fork
     for line in sys.stdin:
         if not (pid := os.fork()):

@@ -179,7 +179,8 @@ def test_damaged_bytes_give_frames_or_our_own_error(tmp_path, name):
         damaged[where] = random.integers(0, 256, where.size)
         path.write_bytes(damaged[: random.integers(clean.size // 2, 2 * clean.size)])
         try:
-            assert (np.diff(read_all(open_frames(path))[0]) > 0).all()
+            source = open_frames(path)  # without its header, an AVI is only JPEGs with no times
+            assert (np.diff(read_all(source)[0]) > 0).all() or not source.has_times
             outcomes.add("read")
         except InputError:
             outcomes.add("refused")

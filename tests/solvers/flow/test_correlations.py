@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from CoolProp.CoolProp import PropsSI
 from ht.conv_external import Nu_horizontal_plate_laminar_Baehr
 from scipy.integrate import quad
 
@@ -55,6 +54,8 @@ def test_the_local_jet_integrates_to_martins_mean(r_over_d, h_over_d):
     [("air", 101.325, 0.002), ("water", 101.325, 0.004), ("air", 1000, 0.03)],
 )
 def test_the_fluids_agree_with_coolprop(fluid, kpa, within):
+    from CoolProp.CoolProp import PropsSI  # takes seconds, which every worker would spend
+
     for celsius in np.linspace(*fluids.range_c(fluid), 67):
         known = [PropsSI(key, "T", celsius + 273.15, "P", 1000 * kpa, fluid) for key in "LDVC"]
         assert fluids.properties(fluid, celsius, kpa) == pytest.approx(known, rel=within)
