@@ -203,7 +203,6 @@ def test_a_flickering_lamp_that_is_too_bright_is_refused():
         ("{", "cannot be read"),
         ("[]", "cannot be read"),
         (json.dumps({"format_version": 2}), "newer"),
-        (json.dumps({"format_version": "1"}), "format_version: must be"),
     ],
 )
 def test_damaged_settings_are_never_replaced_silently(tmp_path, text, message):

@@ -16,7 +16,7 @@ from solvers.numerics.acceleration import AndersonAccelerator
 from solvers.numerics.smoothing import filled
 
 _MOST_ROUNDS = 14
-_SETTLED = 0.003  # the last step, as a share of h
+_SETTLED, _LARGE_SETTLED = 0.002, 0.009  # the last step, as a share of h
 _UNSETTLED = 0.02
 _LONGEST_STEP = 0.7  # in ln h
 _MOST_MISFIT_K = 1.0
@@ -75,7 +75,7 @@ def _converge(
     state = np.array([filled(field, known) for field in wall.state(first.values, first.share)])
     accelerator = AndersonAccelerator()
     # On a large map a round is slow, and the mesh's error exceeds a last small step.
-    settled = _SETTLED * (3 if wall.lateral and wall.lateral.large else 1)
+    settled = _LARGE_SETTLED if wall.lateral and wall.lateral.large else _SETTLED
     for rounds in range(1, _MOST_ROUNDS + 1):
         solution = problem.solve(
             wall.tests(problem, state, known, NuisanceParameters()), uncertainty=False

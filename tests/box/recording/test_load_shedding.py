@@ -13,6 +13,7 @@ from firmware_py.box.recording import acquisition, capacity
 from firmware_py.box.recording.load_shedding import LoadShedder
 from firmware_py.box.recording.video_writer import VideoWriter, WriterBacklog
 from firmware_py.box.setup.twin_backend import TwinBackend
+from firmware_py.devices import priority
 from firmware_py.records.frames.opening import open_frames
 from tests.box.boxes import (
     ENDLESS,
@@ -29,6 +30,23 @@ from webui.context import AppContext
 from webui.pin import Authenticator
 
 NONE = WriterBacklog(0.0, 0.0, False)
+
+
+@pytest.fixture
+def backend(monkeypatch):
+    """The twin as a real rig, whose camera is not waited for."""
+    monkeypatch.setattr(priority, "run_first", lambda _: None)  # it would starve other tests
+    twin = TwinBackend(100, 0, SMALL_SCENES)
+    twin.devices = replace(twin.devices, simulated=False)
+    return twin
+
+
+@pytest.fixture
+def card_works(monkeypatch):
+    """Pictures are written only once this is set."""
+    write, works = VideoWriter._write, threading.Event()
+    monkeypatch.setattr(VideoWriter, "_write", lambda *it: works.wait() and write(*it))
+    return works
 
 
 def shed(steps, may_merge=True):
@@ -74,15 +92,11 @@ def test_frames_that_wait_for_the_runs_own_write_are_blamed_on_the_card():
 
 
 def test_a_card_that_stalls_for_good_cuts_the_heat_and_the_camera_is_not_blamed(
-    tmp_path, monkeypatch
+    tmp_path, monkeypatch, backend, card_works
 ):
-    write, card_works = VideoWriter._write, threading.Event()
-    monkeypatch.setattr(VideoWriter, "_write", lambda *it: card_works.wait() and write(*it))
     monkeypatch.setattr(capacity, "measure", lambda *_: capacity.Capacity((24, 32), 0.01, 0, 0, 0))
     monkeypatch.setattr(acquisition, "_BACKLOG_MOST_FRAMES", 50)
     monkeypatch.setattr(acquisition, "_READER_GONE_S", 1.0)
-    backend = TwinBackend(100, 0, SMALL_SCENES)
-    backend.devices = replace(backend.devices, simulated=False)
     with open_backend(tmp_path, lambda: backend, warm_up=False) as box:
         try:
             record = heating(box, **ENDLESS)
@@ -93,12 +107,10 @@ def test_a_card_that_stalls_for_good_cuts_the_heat_and_the_camera_is_not_blamed(
         assert "Check the memory card" in ended(box, record)["reason"]
 
 
-def test_a_stalled_card_costs_previews_and_stored_detail_but_no_frame(tmp_path, monkeypatch):
-    write, card_works = VideoWriter._write, threading.Event()
-    monkeypatch.setattr(VideoWriter, "_write", lambda *it: card_works.wait() and write(*it))
+def test_a_stalled_card_costs_previews_and_stored_detail_but_no_frame(
+    tmp_path, monkeypatch, backend, card_works
+):
     monkeypatch.setattr(capacity, "measure", lambda *_: capacity.Capacity((24, 32), 0.01, 0, 0, 1))
-    backend = TwinBackend(100, 0, SMALL_SCENES)
-    backend.devices = replace(backend.devices, simulated=False)  # whose camera is not waited for
     with open_backend(tmp_path, lambda: backend, warm_up=False) as box:
         client = create_app(AppContext(box, Authenticator("1234"), "127.0.0.1", 0)).test_client()
         record = box.start(request())
