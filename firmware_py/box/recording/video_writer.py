@@ -56,7 +56,8 @@ class VideoWriter:
         assert isinstance(stream, av.VideoStream)
         codec = stream.codec_context
         codec.height, codec.width = shape
-        codec.pix_fmt, codec.thread_count = pixel_format, 1
+        codec.pix_fmt = self._pixel_format = pixel_format
+        codec.thread_count = 1
         stream.time_base = codec.time_base = Fraction(1, _TICKS_PER_S)
         self._stream, self._reformatter = stream, av.video.reformatter.VideoReformatter()
         backlog = min(_BACKLOG_FRAMES, 1 + _BACKLOG_BYTES // (3 * shape[0] * shape[1]))
@@ -124,7 +125,7 @@ class VideoWriter:
     def _store(self, added_s: float, time_s: float, rgb: np.ndarray, frames: int) -> None:
         began_s, self._added_s, self._writing = time.monotonic(), added_s, False
         frame = av.VideoFrame.from_numpy_buffer(np.ascontiguousarray(rgb), "rgb24")
-        frame = self._reformatter.reformat(frame, format=self._stream.format.name, threads=1)
+        frame = self._reformatter.reformat(frame, format=self._pixel_format, threads=1)
         frame.pts, frame.time_base = round(time_s * _TICKS_PER_S), Fraction(1, _TICKS_PER_S)
         packets = self._stream.encode(frame)
         for packet in packets:
