@@ -162,8 +162,9 @@ class MotionTracker:
             return self.pose
         spectra = []
         for plane in (self._reference, detail.green_of(picture)):
-            tiles = plane[: rows * step, : columns * step].reshape(rows, step, columns, step)
-            fine = detail.fine_detail(tiles.mean(axis=(1, 3), dtype=np.float32))
+            stripes = plane[: rows * step].reshape(rows, step, -1).sum(axis=1, dtype=np.float32)
+            tiles = np.add.reduce([stripes[:, x : columns * step : step] for x in range(step)])
+            fine = detail.fine_detail(tiles / step**2)
             spectra.append(np.fft.rfft2(np.tanh(fine / 0.02), (rows, columns)))
         scores = np.fft.fftshift(np.fft.irfft2(spectra[1] * spectra[0].conj(), (rows, columns)))
         y, x = np.unravel_index(scores.argmax(), scores.shape)

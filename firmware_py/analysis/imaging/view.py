@@ -267,7 +267,8 @@ class WallView:
         if hidden is not None:
             if self._latest is None or self._latest.shape != mapped.shape:
                 self._latest = np.zeros_like(mapped)
-            mapped, where = mapped.astype(np.float32, copy=not self._stabilises), np.nonzero(hidden)
+            mapped = mapped.astype(np.float32, copy=not self._stabilises)
+            where = np.divmod(np.flatnonzero(hidden), self.shape[1])  # far quicker than `nonzero`
             mapped[where] = np.asarray(self._latest)[where]
             hidden &= self.mask
             self.ever_hidden |= hidden
