@@ -41,6 +41,7 @@ def enlarge(folder, enlarged, shape, zoom=1):
     with av.open(str(folder / "large.mp4"), "w") as file:
         stream = file.add_stream("libx264", FPS, {"crf": "18", "preset": "veryfast"})
         stream.codec_context.height, stream.codec_context.width = shape
+        stream.codec_context.thread_count = 1  # or the file would differ from machine to machine
         for number, (_, rgb) in enumerate(open_frames(folder / recording["frames"]).frames()):
             large = enlarged(rgb)[: shape[0], : shape[1]] + grain[number % len(grain)]
             file.mux(stream.encode(av.VideoFrame.from_ndarray(large.clip(0, 255).astype(np.uint8))))

@@ -15,6 +15,7 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
+from http.client import HTTPException
 from pathlib import Path
 from unittest.mock import patch
 from urllib.request import ProxyHandler, build_opener
@@ -123,7 +124,7 @@ def watch(port, ended):
     """Ask for what the page of a logged-in operator asks for."""
     fetch, shown = build_opener(ProxyHandler({})).open, None
     while not ended.wait(0.25):
-        with suppress(OSError):
+        with suppress(OSError, HTTPException):  # the box may close in mid-reply
             version = json.load(fetch(f"http://127.0.0.1:{port}/api/status"))["map_version"]
             fetch(f"http://127.0.0.1:{port}/api/picture.jpg").read()
             if shown != (shown := version):

@@ -15,6 +15,7 @@ from solvers.events.history_fit import LEAST_PIXELS, clear_pixels
 from solvers.events.peaks import SATURATED
 
 _LAMP_RISE = 30.0  # levels of 255, in any channel
+_HIDING = ("not-stabilised", "obstructed")  # the codes of checks that leave pixels out
 
 
 def open_recording(experiment: Experiment, recording: Recording) -> FrameSource:
@@ -102,10 +103,14 @@ def detect_events(
             cause += f" ({last.time_s:.2f} s{begins})"
             if (glare := float((np.asarray(last.pixels) >= SATURATED).mean())) > 0.01:
                 cause += f", and {glare:.0%} of the picture is saturated"
+        hiding = (check for check in event_times.checks if check.code in _HIDING)
+        missed = " ".join(f"{check.message} {check.advice}" for check in hiding)
         raise experiment.error(
             experiment.place(recording, "frames"),
             f"{cause}. Use a recording that runs from before the start until the wall has passed "
-            "through green, and check the start's time.",
+            "through green, and check the start's time."
+            + f" Or the colour came and could not be seen: {missed}"
+            * bool(missed),
         )
     return event_times
 

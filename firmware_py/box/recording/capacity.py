@@ -98,6 +98,7 @@ def measure(
         writer.sync()
         written_s = time.monotonic()
         writer.close()
+    detector.finish()  # or its memory would be held throughout the run
     if writer.error:
         raise writer.error
     total, summing_s = FrameSum(), time.monotonic()

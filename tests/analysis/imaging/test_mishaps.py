@@ -161,3 +161,9 @@ def test_each_pixels_calibration_moves_with_the_camera(tmp_path):
         errors_k[name] = np.nanmedian(abs(result["temperature"] - 34.0))
         assert ("calibration-moved" in codes(result)) == (name == "new")
     assert errors_k["new"] < 0.1 < errors_k["old"] / 2
+
+
+def test_a_recording_without_colour_play_is_refused_with_what_may_have_hidden_it(tmp_path):
+    record("gas-step", tmp_path, mishaps=(Reach(3.0),), h=5, duration_s=6, **FILMED)
+    with pytest.raises(InputError, match=r"no colour play.*could not be seen: Something hid"):
+        tlcrig.analyze(tmp_path)
