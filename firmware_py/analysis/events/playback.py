@@ -104,13 +104,12 @@ def detect_events(
             if (glare := float((np.asarray(last.pixels) >= SATURATED).mean())) > 0.01:
                 cause += f", and {glare:.0%} of the picture is saturated"
         hiding = (check for check in event_times.checks if check.code in _HIDING)
-        missed = " ".join(f"{check.message} {check.advice}" for check in hiding)
+        if missed := " ".join(f"{check.message} {check.advice}" for check in hiding):
+            missed = f" Or the colour came and could not be seen: {missed}"
         raise experiment.error(
             experiment.place(recording, "frames"),
             f"{cause}. Use a recording that runs from before the start until the wall has passed "
-            "through green, and check the start's time."
-            + f" Or the colour came and could not be seen: {missed}"
-            * bool(missed),
+            f"through green, and check the start's time.{missed}",
         )
     return event_times
 
